@@ -1,0 +1,22 @@
+cmake_minimum_required(VERSION 3.18)
+project(
+  varstab
+  VERSION 0.1.0
+  DESCRIPTION "Calibration and variance stabilization of intensity data over MPI"
+  LANGUAGES C)
+
+list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/cmake)
+if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Debug, Release or RelWithDebInfo" FORCE)
+endif()
+
+option(VARSTAB_WERROR "Treat warnings as errors" OFF)
+option(VARSTAB_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+option(VARSTAB_FUZZ "Build the libFuzzer targets (needs Clang)" OFF)
+option(BUILD_TESTING "Build the tests" ON)
+
+include(GNUInstallDirs)
+include(CompilerSettings)
+include(Dependencies)
+
+add_subdirectory(src)

@@ -1,0 +1,25 @@
+# Defines ScaLAPACK::ScaLAPACK, with BLACS, LAPACK and BLAS. Set ScaLAPACK_ROOT to say where it is, or
+# ScaLAPACK_LIBRARIES to the whole link line, as for MKL.
+if(NOT ScaLAPACK_LIBRARIES)
+  # Debian builds one for each MPI.
+  include(CheckSymbolExists)
+  set(CMAKE_REQUIRED_LIBRARIES MPI::MPI_C)
+  check_symbol_exists(OPEN_MPI mpi.h ScaLAPACK_FOR_OPEN_MPI)
+  unset(CMAKE_REQUIRED_LIBRARIES)
+  if(ScaLAPACK_FOR_OPEN_MPI)
+    find_library(ScaLAPACK_LIBRARY NAMES scalapack-openmpi scalapack NAMES_PER_DIR)
+  else()
+    find_library(ScaLAPACK_LIBRARY NAMES scalapack-mpich scalapack NAMES_PER_DIR)
+  endif()
+  find_package(LAPACK)
+  if(ScaLAPACK_LIBRARY AND LAPACK_FOUND)
+    set(ScaLAPACK_LIBRARIES ${ScaLAPACK_LIBRARY} ${LAPACK_LIBRARIES})
+  endif()
+endif()
+
+include(FindPackageHandleStandardArgs)
+find_package_handle_standard_args(ScaLAPACK REQUIRED_VARS ScaLAPACK_LIBRARIES)
+if(ScaLAPACK_FOUND AND NOT TARGET ScaLAPACK::ScaLAPACK)
+  add_library(ScaLAPACK::ScaLAPACK INTERFACE IMPORTED)
+  target_link_libraries(ScaLAPACK::ScaLAPACK INTERFACE ${ScaLAPACK_LIBRARIES})
+endif()

@@ -1,0 +1,38 @@
+/* Small things that every folder uses. */
+#ifndef VS_CORE_BASICS_H
+#define VS_CORE_BASICS_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#define VS_LENGTH(array) ((int)(sizeof(array) / sizeof((array)[0])))
+#define VS_MIN(a, b) ((a) < (b) ? (a) : (b))
+#define VS_MAX(a, b) ((a) > (b) ? (a) : (b))
+#define VS_CLAMP(x, low, high) VS_MAX(low, VS_MIN(x, high))
+
+static inline int64_t vs_ceiling_divide(int64_t a, int64_t b) {
+    return (a + b - 1) / b;
+}
+
+static inline void vs_fill(double *values, int64_t count, double value) {
+    for (int64_t i = 0; i < count; i++)
+        values[i] = value;
+}
+
+static inline void vs_copy(double *to, const double *from, int64_t count) {
+    memmove(to, from, (size_t)count * sizeof(double));
+}
+
+static inline double vs_dot(const double *a, const double *b, int64_t count) {
+    double sum = 0;
+    for (int64_t i = 0; i < count; i++)
+        sum += a[i] * b[i];
+    return sum;
+}
+
+static inline const char *vs_plural(int64_t count) {
+    return count == 1 ? "" : "s";
+}
+
+#endif

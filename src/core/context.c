@@ -1,0 +1,98 @@
+#include "core/context.h"
+
+#include "core/record.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <time.h>
+#include <unistd.h>
+
+/* Users' names end up in messages; their control characters must not drive the terminal. */
+static void disarm(char *text) {
+    for (; *text; text++)
+        if (((unsigned char)*text < ' ' && *text != '\n') || *text == '\x7f')
+            *text = ' ';
+}
+
+void vs_set_error(vs_context *context, const char *format, ...) {
+    char message[VS_MESSAGE_SIZE]; /* the arguments may include the previous error */
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    disarm(message);
+    memcpy(context->error, message, strlen(message) + 1);
+}
+
+vs_status vs_check_memory(vs_context *context, const vs_arena *arena) {
+    size_t refused = arena && arena->refused ? arena->refused : context->scratch.refused;
+    if (!refused)
+        return VARSTAB_OK;
+    return VS_FAIL(context,
+                   "rank %d ran out of memory asking for %.0f MB; use more ranks, or --memory to "
+                   "stream the matrix",
+                   context->world.rank, (double)refused / 1e6);
+}
+
+vs_status vs_unwind(vs_context *context, vs_mark mark, vs_status status) {
+    vs_release(&context->scratch, mark);
+    return status;
+}
+
+void vs_tell(vs_context *context, varstab_message_kind kind, const char *format, ...) {
+    char message[VS_MESSAGE_SIZE];
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    disarm(message);
+    if (kind == VARSTAB_WARNING)
+        json_array_append_new(context->warnings, vs_json_text(message));
+    if (context->handler && vs_is_root(context))
+        context->handler(context->handler_user, kind, message, 0);
+}
+
+void vs_progress(vs_context *context, const char *stage, double fraction) {
+    if (context->handler && vs_is_root(context))
+        context->handler(context->handler_user, VARSTAB_PROGRESS, stage, fraction);
+}
+
+int vs_threads(const vs_context *context) {
+    return vs_given(context, VS_OPTION_THREADS) ? (int)vs_number(context, VS_OPTION_THREADS)
+                                                : context->default_threads;
+}
+
+double vs_now(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+const char *vs_size_text(vs_context *context, double bytes) {
+    static const char *const units[] = {"bytes", "kB", "MB", "GB", "TB", "PB"};
+    int unit = 0;
+    for (; bytes >= 999.5 && unit + 1 < VS_LENGTH(units); unit++)
+        bytes /= 1000;
+    return vs_format(&context->scratch, "%.3g %s", bytes, units[unit]);
+}
+
+const char *varstab_error(const varstab_context *context) {
+    return context ? context->error : "there is no context";
+}
+
+void varstab_on_message(varstab_context *context, varstab_message_handler *handler, void *user) {
+    context->handler = handler;
+    context->handler_user = user;
+}
+
+void varstab_request_stop(varstab_context *context) {
+    context->stop_requested = 1;
+}
+
+void varstab_abandon_outputs(varstab_context *context) {
+    for (int i = 0; i < VS_STAGED_FILES; i++)
+        if (context->staged[i][0]) {
+            (void)unlink(context->staged[i]);
+            context->staged[i][0] = '\0';
+        }
+}

@@ -1,0 +1,43 @@
+/* Plain files: outputs that appear whole or not at all, and nameless temporary files. */
+#ifndef VS_CORE_FILES_H
+#define VS_CORE_FILES_H
+
+#include "core/context.h"
+
+/* Creates an empty file with a hidden name beside `path`. The context remembers it until it is
+ * published, so that varstab_abandon_outputs can remove it. */
+vs_status vs_stage(vs_context *context, const char *path, const char **staged);
+
+/* Lets a rank that did not create a staged file remove it too. */
+void vs_adopt_staged(vs_context *context, const char *staged);
+
+/* Forces a staged file to disk. `path` is the name to use in a message. */
+vs_status vs_sync_staged(vs_context *context, const char *staged, const char *path);
+
+/* Renames a staged file to `path`. */
+vs_status vs_publish(vs_context *context, const char *staged, const char *path);
+
+/* Writes `size` bytes as the whole of a staged file. */
+vs_status vs_fill_staged(vs_context *context, const char *staged, const char *path,
+                         const void *bytes, size_t size);
+
+bool vs_same_file(const char *first, const char *second);
+bool vs_has_suffix(const char *path, const char *suffix); /* ignoring case */
+
+/* Opens a file that the arena closes. Gives -1 and errno on failure. */
+int vs_open_file(vs_arena *arena, const char *path, int flags);
+
+/* A temporary file in the scratch folder that vanishes with the arena or the process. */
+vs_status vs_open_temporary(vs_context *context, vs_arena *arena, int *descriptor);
+
+/* Whole transfers at an offset. They give false and errno on failure. */
+bool vs_read_at(int descriptor, void *bytes, size_t size, int64_t offset);
+bool vs_write_at(int descriptor, const void *bytes, size_t size, int64_t offset);
+
+/* The error for a failed transfer on a temporary file. */
+vs_status vs_temporary_failed(vs_context *context);
+
+/* The error for a failed write of an output, from errno. */
+vs_status vs_write_failed(vs_context *context, const char *path);
+
+#endif

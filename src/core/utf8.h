@@ -1,0 +1,12 @@
+/* All text inside the library is UTF-8. */
+#ifndef VS_CORE_UTF8_H
+#define VS_CORE_UTF8_H
+
+#include "core/buffer.h"
+
+bool vs_is_utf8(const char *text, size_t length);
+
+/* Appends text that is UTF-8 as it is, and any other as Windows-1252, a superset of Latin-1. */
+void vs_append_utf8(vs_buffer *buffer, const char *text, size_t length);
+
+#endif

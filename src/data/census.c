@@ -1,0 +1,125 @@
+#include "data/census.h"
+
+#include "core/hash.h"
+
+typedef struct {
+    const vs_matrix *matrix;
+    double *row_counts;
+    vs_column_census *by_thread;
+} census_job;
+
+static const vs_column_census nothing = {0, 0, INFINITY, -INFINITY};
+
+static void merge(vs_column_census *into, const vs_column_census *from) {
+    *into = (vs_column_census){into->observed + from->observed, into->zeros + from->zeros,
+                               fmin(into->lowest, from->lowest), fmax(into->highest, from->highest)};
+}
+
+/* NOLINTNEXTLINE(readability-non-const-parameter): MPI fixes the signature */
+static void merge_all(void *from, void *into, int *count, MPI_Datatype *type) {
+    (void)type;
+    for (int i = 0; i < *count; i++)
+        merge((vs_column_census *)into + i, (const vs_column_census *)from + i);
+}
+
+static void count_tile(const void *argument, const vs_tile *tile, vs_worker *worker) {
+    const census_job *job = argument;
+    const vs_matrix *matrix = job->matrix;
+    vs_column_census *own = job->by_thread + (worker - matrix->crew.workers) * tile->columns;
+    for (int row = 0; row < tile->rows; row += VS_STRIP) {
+        const double *y = vs_tile_strip(tile, row, worker->scratch);
+        matrix->kernels->census(y, tile->columns, own);
+        matrix->kernels->row_counts(y, tile->columns, job->row_counts + tile->first + row);
+    }
+}
+
+vs_status vs_take_census(vs_matrix *matrix, vs_arena *arena, vs_census *census) {
+    vs_context *context = matrix->context;
+    int64_t partials = (int64_t)vs_threads(context) * matrix->columns;
+    *census = (vs_census){VS_NEW(arena, vs_column_census, matrix->samples), nothing,
+                          VS_NEW_ROWS(arena, double, matrix)};
+    census_job job = {matrix, census->row_counts,
+                      VS_NEW(&context->scratch, vs_column_census, partials)};
+    VS_TRY(vs_agree_on_memory(context, arena));
+    for (int64_t i = 0; i < partials; i++)
+        job.by_thread[i] = nothing;
+    vs_pass pass = {count_tile, &job, .scratch_size = (size_t)VS_STRIP * matrix->columns};
+    VS_TRY(vs_matrix_pass(matrix, &pass, NULL));
+
+    vs_column_census *own = census->samples + matrix->first_column;
+    for (int j = 0; j < matrix->columns; j++) {
+        own[j] = nothing;
+        for (int64_t i = j; i < partials; i += matrix->columns)
+            merge(&own[j], &job.by_thread[i]);
+    }
+    vs_free(&context->scratch, job.by_thread);
+    vs_reduce_with(&matrix->grid.down, merge_all, own, sizeof *own, matrix->columns);
+    vs_share_samples(matrix, census->samples, sizeof *own);
+    vs_reduce(&matrix->grid.across, VS_SUM, census->row_counts, matrix->rows);
+    for (int j = 0; j < matrix->samples; j++)
+        merge(&census->total, &census->samples[j]);
+    return VARSTAB_OK;
+}
+
+/* `first` is row * samples + column, the order of a text file. */
+static vs_status scan_block(vs_matrix *matrix, double bound, int64_t *count, int64_t *first,
+                            double *value) {
+    for (int64_t row = 0; row < matrix->rows; row += VS_TILE) {
+        vs_tile tile;
+        VS_TRY(vs_matrix_tile(matrix, row, &tile));
+        for (int j = 0; j < tile.columns; j++) {
+            double y[VS_TILE];
+            vs_tile_column(&tile, j, y);
+            for (int i = 0; i < tile.rows; i++) {
+                int64_t at = (matrix->first_row + row + i) * matrix->samples + matrix->first_column + j;
+                *count += y[i] <= bound;
+                if (y[i] <= bound && at < *first) {
+                    *first = at;
+                    *value = y[i];
+                }
+            }
+        }
+    }
+    return VARSTAB_OK;
+}
+
+vs_status vs_find_cells_up_to(vs_matrix *matrix, double bound, int64_t *count, const char **first) {
+    vs_context *context = matrix->context;
+    int64_t own = INT64_MAX;
+    double value = 0;
+    *count = 0;
+    VS_TRY(vs_agree(context, NULL, scan_block(matrix, bound, count, &own, &value)));
+    *count = vs_total(&context->world, *count);
+    int64_t at = own;
+    vs_reduce_counts(&context->world, VS_LOWEST, &at, 1);
+    value = at == own ? value : 0;
+    vs_reduce(&context->world, VS_SUM, &value, 1);
+    *first = "";
+    if (*count && vs_is_root(context))
+        *first = vs_format(&context->scratch, "%g for feature '%s' (row %lld) in sample '%s'", value,
+                           vs_table_id(&matrix->feature_table, at / matrix->samples),
+                           (long long)(at / matrix->samples) + 1,
+                           vs_table_id(&matrix->sample_table, at % matrix->samples));
+    return VARSTAB_OK;
+}
+
+static void hash_tile(const void *argument, const vs_tile *tile, vs_worker *worker) {
+    const vs_matrix *matrix = argument;
+    for (int j = 0; j < tile->columns; j++) {
+        double y[VS_TILE];
+        vs_tile_column(tile, j, y);
+        for (int i = 0; i < tile->rows; i++)
+            y[i] = isnan(y[i]) ? INFINITY : y[i]; /* NaN has many bit patterns */
+        uint64_t place = vs_mix((uint64_t)(matrix->first_row + tile->first), matrix->first_column + j);
+        uint64_t hash = vs_hash_bytes(place, y, (size_t)tile->rows * sizeof *y);
+        vs_sum_add(worker->sums, (double)(hash >> 24));
+    }
+}
+
+vs_status vs_matrix_fingerprint(vs_matrix *matrix, uint64_t *fingerprint) {
+    double total = 0;
+    if (vs_given(matrix->context, VS_OPTION_CHECKPOINT))
+        VS_TRY(vs_matrix_pass(matrix, &(vs_pass){hash_tile, matrix, .shared = 1}, &total));
+    memcpy(fingerprint, &total, sizeof total);
+    return VARSTAB_OK;
+}

@@ -1,0 +1,55 @@
+/* What the public handles hold. */
+#ifndef VS_DATA_RESULT_H
+#define VS_DATA_RESULT_H
+
+#include "data/view.h"
+
+struct varstab_data {
+    vs_context *context;
+    vs_arena arena;
+    json_t *record;     /* how it was read or made; merged into every result's record */
+    const char *origin; /* for messages */
+    double read_seconds;
+
+    bool is_matrix;
+    vs_matrix matrix;
+    bool text_samples_in_rows; /* the orientation that text output keeps */
+    const char *anndata_path;  /* an input whose other contents an HDF5 result keeps, or NULL */
+    bool whole_features;       /* so that its varm and varp still apply */
+
+    vs_table table; /* the columns are on rank 0 only */
+
+    int64_t given_rows; /* this rank's, if the caller supplied the data; else -1 */
+};
+
+struct varstab_result {
+    vs_context *context;
+    vs_arena arena;
+    json_t *record; /* on every rank */
+    json_t *plots;  /* the report's numbers, on rank 0; empty unless a report was asked for */
+    const char *origin;
+    varstab_data *data; /* NULL for a fit that was read from a file */
+    char *json;
+
+    /* A matrix result. `fill` is NULL where there is none. */
+    vs_view values, residuals;
+    /* On rank 0: the IDs, then what the fit says of each feature. It goes to HDF5 only. */
+    vs_table features;
+
+    /* A table result, on rank 0: the input's columns, then the new ones. */
+    bool is_table;
+    vs_table table, residual_table;
+};
+
+typedef varstab_data vs_data;
+typedef varstab_result vs_result;
+
+/* Local. Makes `table` the input's columns, or a matrix's feature columns, ready for more. */
+static inline vs_table vs_table_extending(vs_result *result, const vs_table *input) {
+    vs_table table = vs_table_in(&result->arena, input->origin, input->rows);
+    for (int i = 0; i < vs_table_width(input); i++)
+        vs_table_share(&table, vs_table_column(input, i));
+    return table;
+}
+
+#endif

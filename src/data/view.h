@@ -1,0 +1,41 @@
+/* A matrix of results that is computed from the stored one, tile by tile, and never held. */
+#ifndef VS_DATA_VIEW_H
+#define VS_DATA_VIEW_H
+
+#include "core/buffer.h"
+#include "data/matrix.h"
+
+typedef struct vs_view vs_view;
+
+/* Fills out[0, tile->rows) for one local column, and the rest of the last strip with NaN. */
+typedef void vs_view_column(const vs_view *view, const vs_tile *tile, int column, double *out);
+
+/* It has the matrix's rows. Its columns are the matrix's too, unless they are pairs of them. */
+struct vs_view {
+    vs_matrix *matrix;
+    vs_view_column *fill;
+    const void *state;
+    const vs_table *sample_table;
+    int samples, first_column, columns;
+};
+
+/* Without `fill`, the values as they are. */
+vs_view vs_view_of(vs_matrix *matrix, vs_view_column *fill, const void *state);
+
+/* Local. Computes `height` local rows from `first`, a tile's start, for `width` local columns from
+ * `column`, into out[j * stride + i]. `stride` is a multiple of VS_TILE. */
+vs_status vs_view_block(const vs_view *view, int64_t first, int64_t height, int column, int width,
+                        double *out, int64_t stride);
+
+/* A range of global rows and columns. */
+typedef struct {
+    int64_t first_row, rows;
+    int64_t first_column, columns;
+} vs_rectangle;
+
+/* Collective. Each rank names the rectangle that it wants, which may be empty, and gets it as
+ * out[i * row_stride + j * column_stride]. */
+vs_status vs_view_fetch(const vs_view *view, vs_rectangle wanted, double *out, int64_t row_stride,
+                        int64_t column_stride);
+
+#endif

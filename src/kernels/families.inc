@@ -1,0 +1,133 @@
+/* The transformations glog and Box-Cox, with their derivatives. */
+
+INLINE mask is_present(vec y, const double *weight) {
+    return observed(y) & less(splat(0), load(weight));
+}
+
+/* The work is in Y = z / unit, with unit = sqrt(lambda) and knee = 1, or with unit = 1 and knee = 0
+ * at lambda = 0. Then s = sqrt(Y^2 + knee), and the Jacobian is summed as in the vsn kernel. */
+typedef struct {
+    double scale, knee, offset, log_unit;
+} glog_constants;
+
+INLINE void glog_column(const vs_family_strip *strip, vs_depth depth, glog_constants constants,
+                        double alpha, int j, vs_row_jacobian *rows, double *products) {
+    const vs_fields out = strip->fields;
+    const size_t column = (size_t)j * VS_STRIP;
+    log_start starts[VS_STRIP / LANES];
+    vec s[VS_L_SUMS] = {0};
+    UNROLL
+    for (int i = 0; i < VS_STRIP; i += LANES) {
+        vec big_y = (load(strip->y + column + i) - alpha) * constants.scale;
+        vec hypotenuse = root(big_y * big_y + constants.knee);
+        starts[i / LANES] = start_log(magnitude(big_y) + hypotenuse, hypotenuse);
+    }
+    UNROLL
+    for (int i = 0; i < VS_STRIP; i += LANES) {
+        const size_t at = column + i;
+        const log_start start = starts[i / LANES];
+        vec big_y = (load(strip->y + at) - alpha) * constants.scale;
+        mask here = is_present(big_y, strip->weight + i);
+        vec size = log_from_ratio(start.exponent, start.ratio);
+        vec inverse = only(here, start.inverse), tanh = only(here, big_y * inverse);
+        store(out.present + at, only(here, splat(1)));
+        store(out.h + at, only(here, with_sign(size, big_y) + constants.offset));
+        add_to(rows->value + i, only(here, size + constants.log_unit));
+        add_to(products + i, load(products + i) * magnitude(tanh));
+        if (depth == VS_DEPTH_VALUE)
+            continue;
+        vec sech2 = constants.knee * inverse * inverse;
+        store(out.t + at, only(here, 0.5 * constants.knee * (1 - tanh)));
+        store(out.tt + at, 0.25 * tanh * sech2);
+        add_to(rows->t + i, 0.5 * sech2);
+        add_to(rows->tt + i, 0.5 * sech2 * (1 - sech2));
+        if (depth == VS_DEPTH_LAMBDA)
+            continue;
+        vec slope = inverse * constants.scale, weighted = load(strip->weight + i) * slope;
+        store(out.a + at, -slope);
+        store(out.ta + at, 0.5 * slope * sech2);
+        store(out.aa + at, -tanh * slope * slope);
+        s[VS_L_A] -= weighted * tanh;
+        s[VS_L_TA] += weighted * tanh * sech2;
+        s[VS_L_AA] += weighted * slope * (2 * sech2 - 1);
+        s[VS_L_DIAGONAL] += weighted * slope;
+    }
+    if (depth == VS_DEPTH_ALPHA)
+        add_eight_totals(strip->column_sums + (size_t)j * VS_L_SUMS, s);
+}
+
+INLINE void glog_at_depth(const vs_glog_point *point, const vs_family_strip *strip,
+                          vs_depth depth) {
+    bool plain_log = point->lambda == 0;
+    double log_unit = plain_log ? 0 : log(point->lambda) / 2;
+    glog_constants constants = {plain_log ? 1 : 1 / sqrt(point->lambda), !plain_log,
+                                point->centred ? 0 : log_unit, log_unit};
+    vs_row_jacobian rows = {0};
+    for (int first = 0; first < strip->columns; first += PRODUCT_RUN) {
+        vs_lanes products;
+        for (int i = 0; i < VS_STRIP; i += LANES)
+            store(products + i, splat(1));
+        for (int j = first; j < first + PRODUCT_RUN && j < strip->columns; j++)
+            glog_column(strip, depth, constants, point->alpha[(size_t)j * point->alpha_stride], j,
+                        &rows, products);
+        for (int i = 0; i < VS_STRIP; i += LANES)
+            add_to(rows.value + i, -logarithm(load(products + i)));
+    }
+    *strip->rows = rows;
+}
+
+/* The field t is that of the uncentred h. Centring changes it by a constant, which the model
+ * absorbs whenever centring is allowed. */
+static void glog(const vs_glog_point *point, const vs_family_strip *strip) {
+    if (strip->depth == VS_DEPTH_VALUE)
+        glog_at_depth(point, strip, VS_DEPTH_VALUE);
+    else if (strip->depth == VS_DEPTH_LAMBDA)
+        glog_at_depth(point, strip, VS_DEPTH_LAMBDA);
+    else
+        glog_at_depth(point, strip, VS_DEPTH_ALPHA);
+}
+
+static void logarithms(const double *y, int count, double shift, double gain, double *out) {
+    for (int i = 0; i < count; i += LANES) {
+        vec value = load(y + i) + shift;
+        mask tiny = less(value, splat(0x1p-1000)); /* perhaps subnormal */
+        vec result = logarithm(choose(tiny, value * 0x1p100, value)) - only(tiny, splat(100 * M_LN2));
+        store(out + i, choose(less(splat(0), value), gain * result, splat(NAN)));
+    }
+}
+
+/* With u = lambda x and phi(u) = expm1(u) / u, the fields are x phi, x^2 phi' and x^3 phi''. They
+ * obey a recurrence that is stable upwards from exp(u) for large u, and downwards from the series
+ * of phi'' for small u. */
+static void boxcox(const vs_boxcox_point *point, const vs_family_strip *strip) {
+    static const double second_derivative[] = {
+        1.0 / 3,    1.0 / 4,     1.0 / 10,     1.0 / 36,      1.0 / 168,      1.0 / 960,
+        1.0 / 6480, 1.0 / 50400, 1.0 / 443520, 1.0 / 4354560, 1.0 / 47174400, 1.0 / 558835200};
+    const vs_fields out = strip->fields;
+    const double lambda = point->lambda, centre = point->centre;
+    const double inverse = lambda == 0 ? 0 : 1 / lambda;
+    const bool derivatives = strip->depth != VS_DEPTH_VALUE;
+    const int count = strip->columns * VS_STRIP;
+    const double *logs = point->logged ? strip->y : out.h;
+    if (!point->logged)
+        logarithms(strip->y, count, point->shift, 1, out.h);
+    vs_row_jacobian rows = {0};
+    for (int at = 0; at < count; at += LANES) {
+        vec x = load(logs + at) - centre;
+        mask here = is_present(x, strip->weight + at % VS_STRIP);
+        x = only(here, x);
+        vec u = lambda * x, power = exponential(u);
+        mask small = less(magnitude(u), splat(0.25));
+        vec phi2 = polynomial(u, second_derivative, 12);
+        vec phi1 = 0.5 * (power - u * phi2), phi = power - u * phi1;
+        vec h = (power - 1) * inverse, t = (x * power - h) * inverse;
+        store(out.present + at, only(here, splat(1)));
+        store(out.h + at, choose(small, x * phi, h));
+        add_to(rows.value + at % VS_STRIP, x);
+        if (derivatives) {
+            store(out.t + at, choose(small, x * x * phi1, t));
+            store(out.tt + at, choose(small, x * x * x * phi2, (x * x * power - 2 * t) * inverse));
+        }
+    }
+    *strip->rows = rows;
+}

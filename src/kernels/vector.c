@@ -1,0 +1,33 @@
+/* Compiled once for each instruction set, with VS_KERNEL_SET naming it. */
+#include "kernels/elementary.h"
+#include "kernels/kernels.h"
+
+#include "kernels/vsn.inc"
+
+#include "kernels/families.inc"
+#include "kernels/projection.inc"
+#include "kernels/summaries.inc"
+
+#define PASTE(set) vs_kernels_##set
+#define SYMBOL(set) PASTE(set)
+#define QUOTE(set) #set
+#define NAME(set) QUOTE(set)
+
+const vs_kernels SYMBOL(VS_KERNEL_SET) = {
+    .name = NAME(VS_KERNEL_SET),
+    .vsn_cells = vsn_cells,
+    .vsn_sums = vsn_sums,
+    .vsn_slopes = vsn_slopes,
+    .vsn_spread = vsn_spread,
+    .glog = glog,
+    .boxcox = boxcox,
+    .row_scores = row_scores,
+    .row_residuals = row_residuals,
+    .moments = moments,
+    .products = products,
+    .arsinh = arsinh,
+    .logarithm = logarithms,
+    .row_counts = row_counts,
+    .row_moments = row_moments,
+    .census = census,
+};

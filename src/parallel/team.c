@@ -1,0 +1,146 @@
+#include "parallel/team.h"
+
+#include "core/record.h"
+
+#include <stdlib.h>
+
+const vs_team vs_alone = {.rank = 0, .size = 1};
+
+void vs_count_traffic(const vs_team *team, double start, size_t bytes) {
+    team->traffic->seconds += vs_now() - start;
+    team->traffic->messages++;
+    team->traffic->bytes += (int64_t)bytes;
+}
+
+static void reduce_in_pieces(const vs_team *team, char *items, int64_t count, size_t item_size,
+                             MPI_Datatype type, MPI_Op operation) {
+    int64_t piece = (int64_t)(VS_PIECE / item_size);
+    for (int64_t done = 0; team->size > 1 && done < count; done += piece) {
+        double start = vs_now();
+        int part = (int)VS_MIN(piece, count - done);
+        MPI_Allreduce(MPI_IN_PLACE, items + (size_t)done * item_size, part, type, operation,
+                      team->communicator);
+        vs_count_traffic(team, start, (size_t)part * item_size);
+    }
+}
+
+static MPI_Op mpi_operation(vs_operation operation) {
+    if (operation == VS_SUM)
+        return MPI_SUM;
+    return operation == VS_LOWEST ? MPI_MIN : MPI_MAX;
+}
+
+void vs_reduce(const vs_team *team, vs_operation operation, double *values, int64_t count) {
+    reduce_in_pieces(team, (char *)values, count, sizeof *values, MPI_DOUBLE,
+                     mpi_operation(operation));
+}
+
+void vs_reduce_counts(const vs_team *team, vs_operation operation, int64_t *values, int64_t count) {
+    reduce_in_pieces(team, (char *)values, count, sizeof *values, MPI_INT64_T,
+                     mpi_operation(operation));
+}
+
+void vs_reduce_with(const vs_team *team, MPI_User_function *combine, void *items, size_t item_size,
+                    int64_t count) {
+    if (team->size == 1)
+        return;
+    MPI_Datatype type;
+    MPI_Op operation;
+    MPI_Type_contiguous((int)item_size, MPI_BYTE, &type);
+    MPI_Type_commit(&type);
+    MPI_Op_create(combine, true, &operation);
+    reduce_in_pieces(team, items, count, item_size, type, operation);
+    MPI_Op_free(&operation);
+    MPI_Type_free(&type);
+}
+
+int64_t vs_total(const vs_team *team, int64_t value) {
+    vs_reduce_counts(team, VS_SUM, &value, 1);
+    return value;
+}
+
+bool vs_any(const vs_team *team, bool value) {
+    return vs_total(team, value) > 0;
+}
+
+int64_t vs_total_before(const vs_team *team, int64_t value) {
+    int64_t through = value;
+    if (team->size > 1) {
+        double start = vs_now();
+        MPI_Scan(&value, &through, 1, MPI_INT64_T, MPI_SUM, team->communicator);
+        vs_count_traffic(team, start, sizeof value);
+    }
+    return through - value;
+}
+
+void vs_broadcast(const vs_team *team, int root, void *bytes, size_t size) {
+    for (size_t done = 0; team->size > 1 && done < size; done += VS_PIECE) {
+        double start = vs_now();
+        size_t part = VS_MIN((size_t)VS_PIECE, size - done);
+        MPI_Bcast((char *)bytes + done, (int)part, MPI_BYTE, root, team->communicator);
+        vs_count_traffic(team, start, part);
+    }
+}
+
+void vs_gather_all(const vs_team *team, void *all, size_t size) {
+    if (team->size == 1)
+        return;
+    if (size * (size_t)team->size > VS_PIECE) {
+        for (int root = 0; root < team->size; root++)
+            vs_broadcast(team, root, (char *)all + (size_t)root * size, size);
+        return;
+    }
+    double start = vs_now();
+    MPI_Allgather(MPI_IN_PLACE, 0, MPI_BYTE, all, (int)size, MPI_BYTE, team->communicator);
+    vs_count_traffic(team, start, size * (size_t)team->size);
+}
+
+vs_status vs_agree(vs_context *context, const vs_arena *arena, vs_status status) {
+    const vs_team *world = &context->world;
+    if (vs_check_memory(context, arena) != VARSTAB_OK)
+        status = VARSTAB_FAILED;
+    int64_t first = status == VARSTAB_OK ? world->size : world->rank;
+    vs_reduce_counts(world, VS_LOWEST, &first, 1);
+    if (first < world->size) {
+        vs_broadcast(world, (int)first, &status, sizeof status);
+        vs_broadcast(world, (int)first, context->error, sizeof context->error);
+    }
+    return status;
+}
+
+vs_status vs_broadcast_buffer(vs_context *context, int root, vs_buffer *buffer) {
+    size_t size = buffer->size;
+    vs_broadcast(&context->world, root, &size, sizeof size);
+    if (context->world.rank != root) {
+        buffer->size = 0;
+        vs_buffer_reserve(buffer, size);
+    }
+    VS_TRY(vs_agree_on_memory(context, buffer->arena));
+    buffer->size = size;
+    vs_broadcast(&context->world, root, buffer->data, size);
+    return VARSTAB_OK;
+}
+
+static int append_chunk(const char *chunk, size_t size, void *buffer) {
+    vs_buffer_append(buffer, chunk, size);
+    return 0;
+}
+
+vs_status vs_broadcast_record(vs_context *context, int root, json_t *record) {
+    if (context->world.size == 1)
+        return VARSTAB_OK;
+    vs_mark mark = vs_arena_mark(&context->scratch);
+    vs_buffer text = {.arena = &context->scratch};
+    if (context->world.rank == root)
+        json_dump_callback(record, append_chunk, &text, JSON_COMPACT);
+    VS_TRY(vs_broadcast_buffer(context, root, &text));
+    if (context->world.rank != root) {
+        json_t *copy = json_loadb(text.data, text.size, 0, NULL);
+        if (json_object_clear(record) == 0)
+            json_object_update(record, copy);
+        else if (json_array_clear(record) == 0)
+            json_array_extend(record, copy);
+        json_decref(copy);
+    }
+    return vs_unwind(context, mark, VARSTAB_OK);
+}
