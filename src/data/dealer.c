@@ -15,6 +15,14 @@ struct vs_dealer {
     int64_t block_first, block_end;
 };
 
+static void store(vs_matrix *matrix, dealt_cell cell) {
+    size_t at = vs_cell_index(cell.row, cell.column, matrix->columns);
+    if (matrix->single)
+        ((float *)matrix->window)[at] = (float)cell.value;
+    else
+        ((double *)matrix->window)[at] = cell.value;
+}
+
 void vs_deal(vs_dealer *dealer, int64_t row, int column, double value) {
     vs_matrix *matrix = dealer->matrix;
     if (row < dealer->block_first || row >= dealer->block_end) {
@@ -29,7 +37,7 @@ void vs_deal(vs_dealer *dealer, int64_t row, int column, double value) {
     int owner = dealer->block * matrix->grid.across.size + sample_block;
     dealt_cell cell = {(int32_t)in_window, column - sample_block * matrix->block_columns, value};
     if (owner == matrix->context->world.rank)
-        vs_window_put(matrix, local, cell.column, &value, 1, 1);
+        store(matrix, cell);
     else
         vs_buffer_append(&dealer->exchange.to[owner], &cell, sizeof cell);
 }
@@ -43,8 +51,7 @@ static vs_status fill_window(vs_dealer *dealer, vs_supply *supply, void *source)
         VS_TRY(vs_exchange_deliver(&dealer->exchange));
         const dealt_cell *cells = VS_ITEMS(dealer->exchange.received, dealt_cell);
         for (int64_t i = 0; i < VS_COUNT(dealer->exchange.received, dealt_cell); i++)
-            vs_window_put(matrix, matrix->window_first + cells[i].row, cells[i].column,
-                          &cells[i].value, 1, 1);
+            store(matrix, cells[i]);
     }
     return vs_matrix_streams(matrix) ? vs_agree(context, NULL, vs_window_spill(matrix)) : VARSTAB_OK;
 }

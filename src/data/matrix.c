@@ -39,16 +39,24 @@ static double overhead(const vs_matrix *matrix, int64_t rows) {
            64.0 * (double)rows + 32.0 * (double)matrix->features;
 }
 
+static double row_size(const vs_matrix *matrix) {
+    return (double)matrix->block_columns * (matrix->single ? sizeof(float) : sizeof(double));
+}
+
+double vs_matrix_bytes(const vs_matrix *matrix) {
+    return overhead(matrix, matrix->rows) + (double)matrix->window_rows * row_size(matrix);
+}
+
 static void size_window(vs_matrix *matrix) {
     const double largest_useful = 256 << 20; /* a wider window reads no faster */
     vs_context *context = matrix->context;
     int64_t rows = vs_block_first_row(matrix, 1), tiles = vs_ceiling_divide(rows, VS_TILE);
-    double tile_bytes = (double)VS_TILE * matrix->block_columns * (matrix->single ? 4 : 8);
+    double tile_bytes = VS_TILE * row_size(matrix);
     double room = vs_memory_budget(context) - overhead(matrix, rows);
     vs_reduce(&context->world, VS_LOWEST, &room, 1);
     int64_t held = tiles;
     if ((double)tiles * tile_bytes > room)
-        held = (int64_t)fmax(1, fmin(room, largest_useful) / tile_bytes);
+        held = (int64_t)fmax(1, fmin(room / 2, largest_useful) / tile_bytes);
     if (room < tile_bytes)
         vs_tell(context, VARSTAB_WARNING,
                 "the memory budget is %s short of the least that this matrix needs; going on with "

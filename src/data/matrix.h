@@ -57,6 +57,9 @@ static inline bool vs_matrix_streams(const vs_matrix *matrix) {
     return matrix->windows > 1;
 }
 
+/* About how much memory this rank uses for the matrix and for passes over it. */
+double vs_matrix_bytes(const vs_matrix *matrix);
+
 /* Where the feature block `index` begins; index may be the number of blocks. */
 int64_t vs_block_first_row(const vs_matrix *matrix, int index);
 int vs_block_of_row(const vs_matrix *matrix, int64_t row);
@@ -66,6 +69,9 @@ int64_t vs_window_height(const vs_matrix *matrix);
 
 /* Puts the window at a local row, a multiple of window_rows, with every cell missing. */
 void vs_window_clear(vs_matrix *matrix, int64_t first);
+
+/* Marks only the rows past the end of the block as missing, for a caller that stores all others. */
+void vs_window_pad(vs_matrix *matrix);
 
 /* Stores `count` values of a local column from a local row down, taking every `stride`-th. */
 void vs_window_put(vs_matrix *matrix, int64_t row, int column, const double *values, int64_t count,
@@ -89,6 +95,15 @@ const double *vs_tile_strip(const vs_tile *tile, int row, double *spare);
 
 /* A strip of up to VS_STRIP chosen rows of the tile, in ascending order, padded with NaN. */
 const double *vs_tile_gather(const vs_tile *tile, const uint8_t *rows, int count, double *spare);
+
+static inline size_t vs_cell_index(size_t row, size_t column, size_t columns) {
+    return (row / VS_STRIP * columns + column) * VS_STRIP + row % VS_STRIP;
+}
+
+static inline double vs_tile_cell(const vs_tile *tile, int row, int column) {
+    size_t at = vs_cell_index(row, column, tile->columns);
+    return tile->single ? ((const float *)tile->cells)[at] : ((const double *)tile->cells)[at];
+}
 
 /* The rows of one local column, VS_STRIP at a time, into `out`. */
 void vs_tile_column(const vs_tile *tile, int column, double *out);

@@ -66,3 +66,16 @@ int64_t vs_dictionary_enter(vs_dictionary *dictionary, const char *key) {
     }
     return *slot - 1;
 }
+
+const char *vs_strings_summary(vs_arena *arena, const vs_strings *strings, int most) {
+    const int64_t count = vs_strings_count(strings);
+    vs_buffer list = {.arena = arena};
+    for (int64_t i = 0; i < count; i++) {
+        if (count > most && i == most - 1) {
+            vs_buffer_put(&list, ", ...");
+            i = count - 1;
+        }
+        vs_buffer_print(&list, "%s'%.120s'", i ? ", " : "", vs_string(strings, i));
+    }
+    return vs_buffer_text(&list);
+}

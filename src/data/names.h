@@ -32,6 +32,9 @@ void vs_strings_add_bytes(vs_strings *strings, const char *bytes, size_t length)
 /* Adds the terminated strings that lie back to back in `size` bytes. */
 void vs_strings_add_all(vs_strings *strings, const char *text, size_t size);
 
+/* For a message: up to `most` strings in quotes, ending with the last. */
+const char *vs_strings_summary(vs_arena *arena, const vs_strings *strings, int most);
+
 /* Distinct strings, numbered in the order of their entry. */
 typedef struct {
     vs_strings keys;

@@ -14,8 +14,9 @@ struct varstab_data {
     bool is_matrix;
     vs_matrix matrix;
     bool text_samples_in_rows; /* the orientation that text output keeps */
+    int own_annotations;       /* columns along the text's rows that come from no sheet */
     const char *anndata_path;  /* an input whose other contents an HDF5 result keeps, or NULL */
-    bool whole_features;       /* so that its varm and varp still apply */
+    bool whole_features, whole_samples; /* so that its varm and obsm still apply */
 
     vs_table table; /* the columns are on rank 0 only */
 
@@ -29,6 +30,7 @@ struct varstab_result {
     json_t *plots;  /* the report's numbers, on rank 0; empty unless a report was asked for */
     const char *origin;
     varstab_data *data; /* NULL for a fit that was read from a file */
+    varstab_data *own_data; /* the same, if it goes when the result does */
     char *json;
 
     /* A matrix result. `fill` is NULL where there is none. */
@@ -39,17 +41,21 @@ struct varstab_result {
     /* A table result, on rank 0: the input's columns, then the new ones. */
     bool is_table;
     vs_table table, residual_table;
+    /* Local. Adds the columns that are computed only once the table is wanted, or NULL. */
+    vs_status (*complete_table)(varstab_result *result);
 };
 
 typedef varstab_data vs_data;
 typedef varstab_result vs_result;
 
-/* Local. Makes `table` the input's columns, or a matrix's feature columns, ready for more. */
-static inline vs_table vs_table_extending(vs_result *result, const vs_table *input) {
-    vs_table table = vs_table_in(&result->arena, input->origin, input->rows);
-    for (int i = 0; i < vs_table_width(input); i++)
-        vs_table_share(&table, vs_table_column(input, i));
-    return table;
-}
+/* Local. A table of the input's columns, without a copy, ready for more. */
+vs_table vs_table_extending(vs_result *result, const vs_table *input);
+
+/* Collective. Call it before using result->table. */
+vs_status vs_complete_table(vs_result *result);
+
+/* Local. Finds each sample of the matrix among the fit's. `advice` ends the error if one is not. */
+vs_status vs_match_samples(const vs_result *fit, const vs_matrix *matrix, const char *advice,
+                           int *positions);
 
 #endif

@@ -64,6 +64,32 @@ vs_column *vs_table_add_serial_ids(vs_table *table, const char *prefix) {
     return column;
 }
 
+vs_column *vs_table_add_ids(vs_table *table, const vs_column *source) {
+    vs_column *column = vs_table_add(table, source->name, VS_TEXT);
+    for (int64_t row = 0; column && row < table->rows; row++) {
+        char spare[VS_DECIMAL_SIZE];
+        vs_strings_add(&column->text, vs_cell_text(source, row, spare));
+    }
+    return column;
+}
+
+vs_table vs_table_with_ids(const vs_table *table, const vs_column *ids) {
+    vs_table out = vs_table_in(table->arena, table->origin, table->rows);
+    out.lines = table->lines;
+    vs_table_add_ids(&out, ids);
+    for (int i = 0; i < vs_table_width(table); i++)
+        if (vs_table_column(table, i) != ids)
+            vs_table_share(&out, vs_table_column(table, i));
+    return out;
+}
+
+vs_table vs_table_of_rows(vs_arena *arena, const vs_table *table, const int64_t *rows, int64_t count) {
+    vs_table out = vs_table_in(arena, table->origin, count);
+    for (int i = 0; i < vs_table_width(table); i++)
+        vs_table_add_rows_of(&out, vs_table_column(table, i), rows);
+    return out;
+}
+
 vs_column *vs_table_add_rows_of(vs_table *table, const vs_column *source, const int64_t *rows) {
     bool numeric = source->kind != VS_TEXT, spelt = !numeric || vs_strings_count(&source->text);
     vs_column *column = numeric ? vs_table_add_numbers(table, source->name, source->kind, NULL)
@@ -225,11 +251,7 @@ vs_status vs_table_index(vs_context *context, const vs_table *table, const char 
     int64_t count = vs_strings_count(&repeated.keys);
     if (!count)
         return VARSTAB_OK;
-    vs_buffer list = {.arena = &context->scratch};
-    for (int64_t i = 0; i < VS_MIN(count, MOST_NAMED); i++)
-        vs_buffer_print(&list, "%s'%.60s'", i ? ", " : "", vs_string(&repeated.keys, i));
-    if (count > MOST_NAMED)
-        vs_buffer_print(&list, " and %lld more", (long long)count - MOST_NAMED);
-    return VS_FAIL(context, "%s: %s must be unique, but these are repeated: %s", table->origin, used,
-                   vs_buffer_text(&list));
+    return VS_FAIL(context, "%s: %s must be unique, but %lld %s repeated: %s", table->origin, used,
+                   (long long)count, count == 1 ? "is" : "are",
+                   vs_strings_summary(&context->scratch, &repeated.keys, MOST_NAMED));
 }

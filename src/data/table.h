@@ -54,6 +54,15 @@ vs_column *vs_table_add_numbers(vs_table *table, const char *name, vs_column_kin
 /* Appends the IDs PREFIX1, PREFIX2 and so on. */
 vs_column *vs_table_add_serial_ids(vs_table *table, const char *prefix);
 
+/* Appends a column as text. */
+vs_column *vs_table_add_ids(vs_table *table, const vs_column *source);
+
+/* The same columns, but with `ids`, which is one of them, first and as text. */
+vs_table vs_table_with_ids(const vs_table *table, const vs_column *ids);
+
+/* A copy of `count` chosen rows. */
+vs_table vs_table_of_rows(vs_arena *arena, const vs_table *table, const int64_t *rows, int64_t count);
+
 /* Appends a column whose row i is row rows[i] of `source`, or missing where that is negative. */
 vs_column *vs_table_add_rows_of(vs_table *table, const vs_column *source, const int64_t *rows);
 

@@ -25,10 +25,17 @@ void vs_window_clear(vs_matrix *matrix, int64_t first) {
         memset((char *)matrix->window + (size_t)strip * bytes, 0xff, bytes);
 }
 
+void vs_window_pad(vs_matrix *matrix) {
+    size_t height = padded_height(matrix);
+    if (height > (size_t)vs_window_height(matrix))
+        memset((char *)matrix->window + (height - VS_STRIP) * row_bytes(matrix), 0xff,
+               VS_STRIP * row_bytes(matrix));
+}
+
 void vs_window_put(vs_matrix *matrix, int64_t row, int column, const double *values, int64_t count,
                    int64_t stride) {
     for (row -= matrix->window_first; count > 0;) {
-        int64_t at = (row / VS_STRIP * matrix->columns + column) * VS_STRIP + row % VS_STRIP;
+        size_t at = vs_cell_index(row, column, matrix->columns);
         int64_t run = VS_MIN(count, VS_STRIP - row % VS_STRIP);
         if (matrix->single)
             for (int64_t i = 0; i < run; i++)
@@ -98,7 +105,7 @@ const double *vs_tile_gather(const vs_tile *tile, const uint8_t *rows, int count
         return vs_tile_strip(tile, rows[0], spare);
     size_t starts[VS_STRIP];
     for (int i = 0; i < count; i++)
-        starts[i] = (size_t)(rows[i] / VS_STRIP) * VS_STRIP * tile->columns + rows[i] % VS_STRIP;
+        starts[i] = vs_cell_index(rows[i], 0, tile->columns);
     for (size_t at = 0; at < (size_t)tile->columns * VS_STRIP; at += VS_STRIP) {
         vs_fill(spare + at, VS_STRIP, NAN);
         if (tile->single)

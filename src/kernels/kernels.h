@@ -19,6 +19,10 @@ typedef double vs_lanes[VS_STRIP];
  * Y = scale (y - alpha) and h = arsinh(Y). The derivatives of h are sech(h) for a shift u of Y and
  * tanh(h) for b = log(scale). L = log cosh(h) is the cell's Jacobian term. */
 
+typedef struct {
+    double alpha, scale, b;
+} vs_vsn_sample;
+
 /* Everything that the second half of the pass needs from one sample of a strip; 0 if missing. */
 typedef struct {
     vs_lanes h, sech, tanh;
@@ -26,8 +30,9 @@ typedef struct {
 
 /* Sums over the observed cells of each row. */
 typedef struct {
-    vs_lanes h, sech, tanh, jacobian;
-    vs_lanes lowest; /* the smallest Y */
+    vs_lanes h, sech, tanh;
+    vs_lanes jacobian; /* L - b */
+    vs_lanes lowest;   /* the smallest Y */
 } vs_vsn_rows;
 
 typedef struct {
@@ -143,14 +148,14 @@ typedef struct {
     const char *name;
 
     /* The first half of the fused pass. */
-    void (*vsn_cells)(const double *y, int columns, const double *alpha, const double *scale,
+    void (*vsn_cells)(const double *y, int columns, const vs_vsn_sample *samples,
                       vs_vsn_cells *cells, vs_vsn_rows *rows);
     /* The second half. Adds VS_VSN_SUMS to `sums` for each sample, and gives each row's r^2. */
     void (*vsn_sums)(const vs_vsn_cells *cells, int columns, const vs_vsn_centre *centre,
                      double *sums, vs_lanes squares);
     /* Like vsn_cells without h, and so without a logarithm. `moves` is each row's sum of the
      * change in h along `direction`, which has (u, b) for each sample. */
-    void (*vsn_slopes)(const double *y, int columns, const double *alpha, const double *scale,
+    void (*vsn_slopes)(const double *y, int columns, const vs_vsn_sample *samples,
                        const double *direction, vs_vsn_cells *cells, vs_lanes moves);
     /* Adds the sums of sech * moves and tanh * moves to each sample's pair in `sums`. */
     void (*vsn_spread)(const vs_vsn_cells *cells, int columns, const vs_lanes moves, double *sums);

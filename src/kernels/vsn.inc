@@ -20,13 +20,13 @@ INLINE void vsn_start(const double *y, double alpha, double scale, vs_vsn_cells 
     }
 }
 
-INLINE void vsn_finish(const double *y, int columns, const double *alpha, const double *scale,
-                       int i, vs_vsn_cells *cells, vs_vsn_rows *rows, double *products) {
+INLINE void vsn_finish(const double *y, int columns, const vs_vsn_sample *samples, int i,
+                       vs_vsn_cells *cells, vs_vsn_rows *rows, double *products) {
     vec sum_h = {0}, sum_sech = {0}, sum_tanh = {0}, sum_size = {0};
     vec lowest = load(rows->lowest + i), product = load(products + i);
     for (int j = 0; j < columns; j++) {
         vs_vsn_cells *cell = &cells[j];
-        vec big_y = (load(y + (size_t)j * VS_STRIP + i) - alpha[j]) * scale[j];
+        vec big_y = (load(y + (size_t)j * VS_STRIP + i) - samples[j].alpha) * samples[j].scale;
         mask here = observed(big_y);
         vec size = only(here, log_from_ratio(load(cell->tanh + i), load(cell->h + i)));
         vec h = with_sign(size, big_y);
@@ -37,7 +37,7 @@ INLINE void vsn_finish(const double *y, int columns, const double *alpha, const 
         sum_h += h;
         sum_sech += sech;
         sum_tanh += tanh;
-        sum_size += size;
+        sum_size += only(here, size - samples[j].b);
         product += product * magnitude(tanh);
         lowest = lower(big_y, lowest);
     }
@@ -49,7 +49,7 @@ INLINE void vsn_finish(const double *y, int columns, const double *alpha, const 
     store(products + i, product);
 }
 
-static void vsn_cells(const double *y, int columns, const double *alpha, const double *scale,
+static void vsn_cells(const double *y, int columns, const vs_vsn_sample *samples,
                       vs_vsn_cells *cells, vs_vsn_rows *rows) {
     vs_lanes products;
     for (int i = 0; i < VS_STRIP; i += LANES) {
@@ -63,9 +63,9 @@ static void vsn_cells(const double *y, int columns, const double *alpha, const d
     for (int first = 0; first < columns; first += SAMPLE_RUN) {
         int run = columns - first < SAMPLE_RUN ? columns - first : SAMPLE_RUN;
         for (int j = first; j < first + run; j++)
-            vsn_start(y + (size_t)j * VS_STRIP, alpha[j], scale[j], &cells[j]);
+            vsn_start(y + (size_t)j * VS_STRIP, samples[j].alpha, samples[j].scale, &cells[j]);
         for (int i = 0; i < VS_STRIP; i += LANES)
-            vsn_finish(y + (size_t)first * VS_STRIP, run, alpha + first, scale + first, i,
+            vsn_finish(y + (size_t)first * VS_STRIP, run, samples + first, i,
                        cells + first, rows, products);
         if (first + run == columns || (first + run) % PRODUCT_RUN == 0)
             for (int i = 0; i < VS_STRIP; i += LANES) {
@@ -138,13 +138,13 @@ static void vsn_sums(const vs_vsn_cells *cells, int columns, const vs_vsn_centre
     memcpy(squares, row_squares, sizeof row_squares);
 }
 
-static void vsn_slopes(const double *y, int columns, const double *alpha, const double *scale,
+static void vsn_slopes(const double *y, int columns, const vs_vsn_sample *samples,
                        const double *direction, vs_vsn_cells *cells, vs_lanes moves) {
     vec sums[VS_STRIP / LANES] = {0};
     for (int j = 0; j < columns; j++, y += VS_STRIP, direction += 2) {
         UNROLL
         for (int i = 0; i < VS_STRIP; i += LANES) {
-            vec big_y = (load(y + i) - alpha[j]) * scale[j];
+            vec big_y = (load(y + i) - samples[j].alpha) * samples[j].scale;
             mask here = observed(big_y);
             vec sech = only(here, 1 / root(big_y * big_y + 1)), tanh = only(here, big_y * sech);
             store(cells[j].sech + i, sech);

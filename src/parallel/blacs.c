@@ -7,25 +7,25 @@ void openblas_set_num_threads(int threads) __attribute__((weak));
 int openblas_get_num_threads(void) __attribute__((weak));
 
 typedef struct {
-    int handle, context, blas_threads;
+    int context, blas_threads;
 } blacs_state;
 
 static void leave_grid(void *handle) {
     const blacs_state *state = handle;
     Cblacs_gridexit(state->context);
-    Cfree_blacs_system_handle(state->handle);
     if (openblas_set_num_threads)
         openblas_set_num_threads(state->blas_threads);
 }
 
-vs_blacs vs_blacs_create(vs_context *context, vs_arena *arena, int rows) {
+vs_blacs vs_blacs_create(vs_context *context, vs_arena *arena, int rows, int blas_threads) {
     const vs_team *world = &context->world;
-    blacs_state state = {.handle = Csys2blacs_handle(world->communicator)};
-    state.context = state.handle;
+    const int handle = Csys2blacs_handle(world->communicator);
+    blacs_state state = {.context = handle};
     Cblacs_gridinit(&state.context, "Column", rows, world->size / rows);
+    Cfree_blacs_system_handle(handle); /* the grid has communicators of its own */
     if (openblas_set_num_threads && openblas_get_num_threads) {
         state.blas_threads = openblas_get_num_threads();
-        openblas_set_num_threads(vs_threads(context));
+        openblas_set_num_threads(blas_threads);
     }
     vs_defer(arena, leave_grid, &state, sizeof state);
     return (vs_blacs){state.context, rows, world->size / rows, world->rank % rows,

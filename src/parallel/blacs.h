@@ -11,8 +11,8 @@ typedef struct {
 } vs_blacs;
 
 /* Collective, as is the release of `arena`. Ranks fill the grid column by column. Until the release
- * BLAS uses the context's number of threads. */
-vs_blacs vs_blacs_create(vs_context *context, vs_arena *arena, int rows);
+ * BLAS uses that many threads. */
+vs_blacs vs_blacs_create(vs_context *context, vs_arena *arena, int rows, int blas_threads);
 
 /* A block-cyclic array. `values` is column-major with leading dimension `stride`. */
 typedef struct {

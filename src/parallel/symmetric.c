@@ -30,8 +30,8 @@ vs_status vs_symmetric_space_create(vs_context *context, vs_arena *arena, const 
     int ranks = context->world.size, rows = (int)sqrt(ranks), batch = batch_size(grid);
     while (ranks % rows)
         rows--;
-    vs_blacs blocks = vs_blacs_create(context, arena, grid->across.size);
-    vs_blacs square = vs_blacs_create(context, arena, rows);
+    vs_blacs blocks = vs_blacs_create(context, arena, grid->across.size, vs_threads(context));
+    vs_blacs square = vs_blacs_create(context, arena, rows, vs_threads(context));
     int width = batch * grid->down.size;
     *space = (vs_symmetric_space){
         .context = context,

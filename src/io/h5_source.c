@@ -1,0 +1,234 @@
+/* Finding the matrix in an HDF5 file, and the names of its rows and columns. */
+#include "io/h5_cells.h"
+#include "io/h5_frames.h"
+#include "io/vendors.h"
+
+#include <strings.h>
+
+enum { DEEPEST_SEARCH = 3 };
+
+bool vs_h5_is_sparse(hid_t object) {
+    return H5Iget_type(object) == H5I_GROUP && vs_h5_kind(object, "indptr") == H5I_DATASET &&
+           vs_h5_kind(object, "data") == H5I_DATASET;
+}
+
+static bool is_dense(vs_h5 *h5, hid_t object) {
+    hsize_t shape[2];
+    if (H5Iget_type(object) != H5I_DATASET || vs_h5_shape(h5, object, shape) != 2)
+        return false;
+    H5T_class_t class = H5Tget_class(vs_h5_type(h5, object));
+    return class == H5T_FLOAT || class == H5T_INTEGER;
+}
+
+/* AnnData's own groups of annotations hold no intensities. */
+static void list_matrices(vs_h5 *h5, const char *group, int depth, vs_strings *found) {
+    static const char *const passed_over = " obs var obsm varm obsp varp uns raw.varm ";
+    vs_arena *scratch = &h5->context->scratch;
+    vs_strings names = vs_h5_members(h5, vs_h5_object(h5, h5->file, *group ? group : "/"));
+    for (int64_t i = 0; i < vs_strings_count(&names); i++) {
+        const char *path = vs_format(scratch, "%s/%s", group, vs_string(&names, i));
+        if (strstr(passed_over, vs_format(scratch, " %s ", vs_string(&names, i))) ||
+            vs_h5_kind(h5->file, path) == H5I_BADID)
+            continue;
+        hid_t object = vs_h5_object(h5, h5->file, path);
+        if (vs_h5_is_sparse(object) || is_dense(h5, object))
+            vs_strings_add(found, path);
+        else if (H5Iget_type(object) == H5I_GROUP && depth < DEEPEST_SEARCH)
+            list_matrices(h5, path, depth + 1, found);
+    }
+}
+
+bool vs_h5_has_matrix(vs_h5 *h5) {
+    vs_strings found = vs_strings_in(&h5->context->scratch);
+    list_matrices(h5, "", 0, &found);
+    return vs_strings_count(&found) > 0;
+}
+
+static vs_status choose_dataset(vs_h5 *h5, vs_source *source, vs_arena *arena) {
+    vs_context *context = h5->context;
+    vs_strings found = vs_strings_in(&context->scratch), others = found;
+    list_matrices(h5, "", 0, &found);
+    VS_TRY(vs_h5_status(h5, ""));
+    const char *wanted = vs_text(context, VS_OPTION_DATASET);
+    const char *list = vs_strings_summary(&context->scratch, &found, 8);
+    if (!*wanted && vs_strings_count(&found) == 1)
+        wanted = vs_string(&found, 0);
+    if (!*wanted && vs_h5_kind(h5->file, "X") != H5I_BADID)
+        wanted = "X";
+    if (!*wanted && *list)
+        return VS_FAIL(context, "%s: there are several matrices: %s; choose one with --dataset", source->path, list);
+    if (!*wanted)
+        return VS_FAIL(context, "%s: there is no two-dimensional dataset of numbers%s", source->path,
+                       vs_h5_kind(h5->file, "/uns/varstab") == H5I_GROUP ? "; this is a saved fit or a table" : "");
+    source->dataset = vs_format(arena, "/%s", wanted + strspn(wanted, "/"));
+    hid_t object = vs_h5_kind(h5->file, wanted) == H5I_BADID ? H5I_INVALID_HID : vs_h5_object(h5, h5->file, wanted);
+    if (object < 0 || (!vs_h5_is_sparse(object) && !is_dense(h5, object)))
+        return VS_FAIL(context, "%s: %s is %s; the file's matrices are: %s", source->path, source->dataset,
+                       object < 0 ? "not there" : "not a matrix of numbers", *list ? list : "none");
+    for (int64_t i = 0; i < vs_strings_count(&found); i++)
+        if (strcmp(vs_string(&found, i), source->dataset) != 0)
+            vs_strings_add(&others, vs_string(&found, i));
+    if (vs_strings_count(&others) && !vs_given(context, VS_OPTION_DATASET))
+        source->remarks = vs_format(arena, "; --dataset chooses among the others: %s",
+                                    vs_strings_summary(&context->scratch, &others, 6));
+    return VARSTAB_OK;
+}
+
+/* Fills the shape as the file states it, and all that the source needs to read cells. */
+static vs_status inspect_cells(vs_h5 *h5, vs_source *source, hid_t object, hsize_t shape[2]) {
+    bool by_columns = false;
+    hsize_t chunk[2] = {1, 1};
+    source->dense = !vs_h5_is_sparse(object);
+    if (source->dense) {
+        vs_h5_shape(h5, object, shape);
+        vs_h5_chunk_shape(h5, object, chunk);
+    } else {
+        vs_buffer sizes = {.arena = &h5->context->scratch};
+        hid_t stated = vs_h5_attribute(h5, object, "shape");
+        vs_h5_read_numbers(h5, stated >= 0 ? stated : vs_h5_attribute(h5, object, "h5sparse_shape"), NULL, &sizes);
+        for (int i = 0; i < 2; i++) {
+            double size = VS_COUNT(sizes, double) == 2 ? VS_ITEMS(sizes, double)[i] : 0;
+            shape[i] = size > 0 && size < 1e15 ? (hsize_t)size : 0;
+        }
+        by_columns = strstr(vs_h5_attribute_text(h5, object, "encoding-type"), "csc") ||
+                     strstr(vs_h5_attribute_text(h5, object, "h5sparse_format"), "csc");
+    }
+    hid_t type = vs_h5_type(h5, source->dense ? object : vs_h5_object(h5, object, "data"));
+    VS_TRY(vs_h5_status(h5, source->dataset));
+    if (!shape[0] || !shape[1] || shape[0] > INT_MAX || shape[1] > INT_MAX)
+        return VS_FAIL(h5->context, "%s: %s is %llu x %llu; each side must be from 1 to %d", source->path,
+                       source->dataset, (unsigned long long)shape[0], (unsigned long long)shape[1], INT_MAX);
+    source->single = H5Tget_size(type) <= (H5Tget_class(type) == H5T_FLOAT ? 4U : 2U);
+    source->lines_are_samples = by_columns == vs_given(h5->context, VS_OPTION_FEATURES_IN_ROWS);
+    source->lines = (int64_t)shape[by_columns];
+    source->line_length = (int64_t)shape[!by_columns];
+    source->lines_at_once = (int64_t)chunk[0];
+    source->read = source->dense ? vs_h5_read_dense_lines : vs_h5_read_sparse_lines;
+    return VARSTAB_OK;
+}
+
+static bool take_names(vs_h5 *h5, hid_t dataset, vs_table *table) {
+    vs_table found = vs_table_in(&h5->context->scratch, "", 0);
+    if (H5Iget_type(dataset) != H5I_DATASET || vs_h5_count(h5, dataset) != table->rows ||
+        !vs_h5_read_column(h5, dataset, "id", &found) || h5->failed)
+        return false;
+    return vs_table_add_ids(table, vs_table_column(&found, 0)) != NULL;
+}
+
+/* HDF5Array and h5py attach names to a dimension as its scale. */
+static bool names_by_scale(vs_h5 *h5, hid_t dataset, int axis, vs_table *table) {
+    hid_t list = vs_h5_attribute(h5, dataset, "DIMENSION_LIST");
+    hid_t type = vs_h5_own(h5, H5Tvlen_create(H5T_STD_REF_OBJ));
+    hvl_t scales[2] = {{0}};
+    if (list < 0 || vs_h5_count(h5, list) != 2 || H5Aread(list, type, scales) < 0)
+        return false;
+    bool found = scales[axis].len &&
+                 take_names(h5, vs_h5_own(h5, H5Rdereference2(dataset, H5P_DEFAULT, H5R_OBJECT, scales[axis].p)), table);
+    (void)H5free_memory(scales[0].p);
+    (void)H5free_memory(scales[1].p);
+    return found;
+}
+
+/* How well a dataset's name suits the names of samples (positive) or of features (negative). */
+static int leaning(const char *name) {
+    static const char *const words[] = {"row", "feature", "gene", "probe", "protein", "var",
+                                        "col", "sample",  "cell", "array", "obs",     "barcode"};
+    for (int i = 0; i < VS_LENGTH(words); i++)
+        if (strcasestr(name, words[i]))
+            return (2 * i < VS_LENGTH(words) ? -1 : 1) * (1 + (strcasestr(name, "name") || strcasestr(name, "id")));
+    return 0;
+}
+
+/* Else the names are strings of the right length beside the matrix, or in an attribute of it. */
+static bool names_nearby(vs_h5 *h5, const vs_source *source, bool of_samples, vs_table *table) {
+    vs_arena *scratch = &h5->context->scratch;
+    const char *slash = strrchr(source->dataset, '/');
+    hid_t group = vs_h5_object(h5, h5->file, vs_format(scratch, "%.*s", (int)(slash - source->dataset) + 1, source->dataset));
+    vs_strings names = vs_h5_members(h5, group);
+    hid_t best = H5I_INVALID_HID;
+    int best_score = source->lines == source->line_length ? 0 : INT_MIN;
+    for (int64_t i = 0; i < vs_strings_count(&names); i++) {
+        if (vs_h5_kind(group, vs_string(&names, i)) != H5I_DATASET)
+            continue;
+        hid_t dataset = vs_h5_object(h5, group, vs_string(&names, i));
+        int score = leaning(vs_string(&names, i)) * (of_samples ? 1 : -1);
+        if (score > best_score && vs_h5_count(h5, dataset) == table->rows &&
+            H5Tget_class(vs_h5_type(h5, dataset)) == H5T_STRING) {
+            best = dataset;
+            best_score = score;
+        }
+    }
+    return best >= 0 && take_names(h5, best, table);
+}
+
+static const char *frame_path(const vs_source *source, int axis) {
+    if (axis == 0)
+        return "/obs";
+    if (!source->raw)
+        return "/var";
+    return source->dataset[strlen("/raw")] == '.' ? "/raw.var" : "/raw/var";
+}
+
+static vs_status read_axis(vs_h5 *h5, vs_source *source, hid_t object, int axis, int64_t length, vs_arena *tables) {
+    bool of_samples = axis == vs_given(h5->context, VS_OPTION_FEATURES_IN_ROWS);
+    vs_table *table = of_samples ? &source->samples : &source->features;
+    if (source->anndata) {
+        VS_TRY(vs_h5_read_frame(h5, frame_path(source, axis), tables, table));
+        if (table->rows != length)
+            return VS_FAIL(h5->context, "%s: %s has %lld rows, but that side of %s is %lld long", source->path,
+                           frame_path(source, axis), (long long)table->rows, source->dataset, (long long)length);
+        if (vs_table_column(table, 0)->kind != VS_TEXT)
+            *table = vs_table_with_ids(table, vs_table_column(table, 0));
+    } else {
+        *table = vs_table_in(tables, source->path, length);
+        if (!names_by_scale(h5, object, axis, table) && !names_nearby(h5, source, of_samples, table))
+            vs_table_add_serial_ids(table, of_samples ? "sample" : "feature");
+    }
+    VS_TRY(vs_check_memory(h5->context, tables));
+    return vs_h5_status(h5, "the names");
+}
+
+static vs_status choose_samples(vs_source *source, vs_arena *arena, vs_arena *tables) {
+    vs_context *context = source->context;
+    const vs_table *all = &source->samples;
+    vs_column_choice *choices = VS_NEW(&context->scratch, vs_column_choice, all->rows);
+    int64_t *rows = VS_NEW(&context->scratch, int64_t, all->rows);
+    source->stored_samples = VS_NEW(arena, int, all->rows);
+    VS_TRY(vs_check_memory(context, arena));
+    VS_TRY(vs_choose_by_option(context, source->path, &vs_table_column(all, 0)->text, choices));
+    int count = 0;
+    for (int64_t i = 0; i < all->rows; i++) {
+        source->stored_samples[i] = choices[i] == VS_VALUE ? count : -1;
+        if (choices[i] == VS_VALUE)
+            rows[count++] = i;
+    }
+    source->samples = vs_table_of_rows(tables, all, rows, count);
+    return VARSTAB_OK;
+}
+
+vs_status vs_open_hdf5_source(vs_source *source, vs_arena *arena, vs_arena *tables) {
+    vs_context *context = source->context;
+    vs_h5 h5;
+    hsize_t shape[2] = {0};
+    VS_TRY(vs_h5_open(context, source->path, source->path, false, &h5));
+    VS_TRY(vs_h5_check_version(&h5));
+    VS_TRY(choose_dataset(&h5, source, arena));
+    hid_t object = vs_h5_object(&h5, h5.file, source->dataset);
+    VS_TRY(inspect_cells(&h5, source, object, shape));
+    source->raw = !strcmp(source->dataset, "/raw/X") || !strcmp(source->dataset, "/raw.X");
+    source->anndata = (source->raw || !strcmp(source->dataset, "/X") || !strncmp(source->dataset, "/layers/", strlen("/layers/"))) &&
+                      vs_h5_kind(h5.file, frame_path(source, 0)) != H5I_BADID &&
+                      vs_h5_kind(h5.file, frame_path(source, 1)) != H5I_BADID;
+    source->format = vs_format(arena, "%s, %s%s", source->anndata ? "AnnData" : "HDF5",
+                               source->dense ? "" : "sparse ", source->dataset);
+    for (int axis = 0; axis < 2; axis++)
+        VS_TRY(read_axis(&h5, source, object, axis, (int64_t)shape[axis], tables));
+    if (vs_given(context, VS_OPTION_ID)) {
+        const vs_column *ids;
+        VS_TRY(vs_table_require(context, &source->features, vs_text(context, VS_OPTION_ID), "--id", &ids));
+        source->features = vs_table_with_ids(&source->features, ids);
+    }
+    if (vs_given(context, VS_OPTION_COLUMNS))
+        VS_TRY(choose_samples(source, arena, tables));
+    return vs_check_memory(context, tables);
+}

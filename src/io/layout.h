@@ -1,0 +1,34 @@
+/* Where the table is in a text file: its delimiter, its header and its last row. Local. */
+#ifndef VS_IO_LAYOUT_H
+#define VS_IO_LAYOUT_H
+
+#include "data/table.h"
+#include "io/input.h"
+
+typedef struct {
+    char delimiter;
+    vs_strings names; /* of the columns */
+    int width;
+    int64_t lines_before; /* the rows of data */
+
+    /* Only for formats that say more. */
+    const char *format;    /* or NULL */
+    int first_value;       /* the columns from here on are samples */
+    int64_t declared_rows; /* or -1 */
+    const char *last_line; /* what must follow the rows, or NULL */
+    vs_table column_notes; /* annotations with a row for each column */
+} vs_layout;
+
+vs_status vs_find_layout(vs_context *context, vs_arena *arena, const vs_input *input, vs_layout *layout);
+
+/* What a line's fields are like. */
+typedef struct {
+    int count;
+    int extent;  /* up to the last that is not empty */
+    int filled;
+    int numbers; /* after the first field, and counting spellings of a missing value */
+} vs_line_shape;
+
+vs_line_shape vs_shape_of(const char *line, char delimiter);
+
+#endif

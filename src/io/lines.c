@@ -1,0 +1,152 @@
+#include "io/lines.h"
+
+#include <errno.h>
+#include <iconv.h>
+#include <unistd.h>
+#include <zlib.h>
+
+enum { CHUNK = 1 << 17 };
+
+struct vs_lines {
+    vs_context *context;
+    const char *path;
+    gzFile file;
+    bool wide, ended;
+    iconv_t decoder;
+    vs_buffer raw;  /* UTF-16 that is not yet decoded */
+    vs_buffer text;
+    size_t next;    /* where the next line begins */
+    char line_end;  /* 0 until one has been seen */
+    int64_t number;
+};
+
+static void close_file(void *handle) {
+    (void)gzclose(*(gzFile *)handle);
+}
+
+static void close_decoder(void *handle) {
+    (void)iconv_close(*(iconv_t *)handle);
+}
+
+static vs_status read_chunk(vs_lines *lines, vs_buffer *into) {
+    char *end = vs_buffer_reserve(into, CHUNK);
+    if (!end)
+        return vs_check_memory(lines->context, into->arena);
+    int size = gzread(lines->file, end, CHUNK), error;
+    (void)gzerror(lines->file, &error);
+    if (error == Z_ERRNO)
+        return VS_FAIL(lines->context, "%s: cannot read: %s", lines->path, strerror(errno));
+    if (size < 0 || error != Z_OK)
+        return VS_FAIL(lines->context, "%s: the gzip data is truncated or damaged; copy the file again",
+                       lines->path);
+    into->size += (size_t)size;
+    lines->ended = size == 0;
+    return VARSTAB_OK;
+}
+
+static vs_status decode(vs_lines *lines) {
+    size_t left = lines->raw.size, capacity = 2 * left, room = capacity;
+    char *in = lines->raw.data, *out = vs_buffer_reserve(&lines->text, room);
+    if (!out)
+        return vs_check_memory(lines->context, lines->text.arena);
+    if (iconv(lines->decoder, &in, &left, &out, &room) == (size_t)-1 && (errno != EINVAL || lines->ended))
+        return VS_FAIL(lines->context, "%s: the UTF-16 text is truncated or damaged; save it again",
+                       lines->path);
+    lines->text.size += capacity - room;
+    memmove(lines->raw.data, in, left);
+    lines->raw.size = left;
+    return VARSTAB_OK;
+}
+
+static const char *wide_encoding(const unsigned char *b, size_t size) {
+    if (size >= 4 && ((b[0] == 0xff && b[1] == 0xfe) || (b[0] && !b[1] && b[2] && !b[3])))
+        return "UTF-16LE";
+    if (size >= 4 && ((b[0] == 0xfe && b[1] == 0xff) || (!b[0] && b[1] && !b[2] && b[3])))
+        return "UTF-16BE";
+    return NULL;
+}
+
+static vs_status begin(vs_lines *lines, vs_arena *arena) {
+    vs_buffer *text = &lines->text;
+    VS_TRY(read_chunk(lines, text));
+    VS_TRY(vs_refuse_foreign(lines->context, lines->path, text->data, text->size));
+    const char *encoding = wide_encoding((const unsigned char *)text->data, text->size);
+    if (encoding) {
+        lines->decoder = iconv_open("UTF-8", encoding);
+        if ((intptr_t)lines->decoder == -1 ||
+            !vs_defer(arena, close_decoder, &lines->decoder, sizeof lines->decoder))
+            return VS_FAIL(lines->context, "%s: cannot decode UTF-16 here; save it as UTF-8", lines->path);
+        lines->wide = true;
+        lines->raw = *text;
+        *text = (vs_buffer){.arena = arena};
+        VS_TRY(decode(lines));
+    }
+    if (text->size >= 3 && !memcmp(text->data, "\xef\xbb\xbf", 3))
+        lines->next = 3;
+    return VARSTAB_OK;
+}
+
+vs_status vs_lines_open(vs_context *context, vs_arena *arena, const vs_input *input, vs_lines **made) {
+    vs_lines *lines = *made = VS_NEW(arena, vs_lines, 1);
+    VS_TRY(vs_check_memory(context, arena));
+    int copy = lseek(input->descriptor, 0, SEEK_SET) == 0 ? dup(input->descriptor) : -1;
+    *lines = (vs_lines){context, input->path, copy < 0 ? NULL : gzdopen(copy, "rb"),
+                        .text = {.arena = arena}};
+    if (!lines->file || !vs_defer(arena, close_file, &lines->file, sizeof(gzFile)))
+        return VS_FAIL(context, "%s: cannot read: %s", input->path, strerror(errno));
+    (void)gzbuffer(lines->file, CHUNK / 2); /* so that plain text goes straight to our buffer */
+    return begin(lines, arena);
+}
+
+static vs_status refill(vs_lines *lines) {
+    vs_buffer *text = &lines->text;
+    if (lines->next) {
+        text->size -= lines->next;
+        memmove(text->data, text->data + lines->next, text->size);
+        lines->next = 0;
+    }
+    VS_TRY(read_chunk(lines, lines->wide ? &lines->raw : text));
+    return lines->wide ? decode(lines) : VARSTAB_OK;
+}
+
+/* The first line decides whether lines end in LF, perhaps after a CR, or in CR alone. */
+static char *find_end(vs_lines *lines, char *from, size_t size) {
+    if (!lines->line_end && memchr(from, '\n', size))
+        lines->line_end = '\n';
+    else if (!lines->line_end && size && memchr(from, '\r', size - !lines->ended))
+        lines->line_end = '\r';
+    return lines->line_end ? memchr(from, lines->line_end, size) : NULL;
+}
+
+vs_status vs_next_line(vs_lines *lines, vs_line *line) {
+    *line = (vs_line){.number = ++lines->number};
+    char *start, *end;
+    for (size_t searched = 0;;) {
+        start = lines->text.data + lines->next;
+        size_t size = lines->text.size - lines->next;
+        end = find_end(lines, start + searched, size - searched);
+        line->length = end ? (size_t)(end - start) : size;
+        if (memchr(start + searched, '\0', line->length - searched))
+            return VS_FAIL(lines->context,
+                           "%s, line %lld: this is binary data, neither text nor HDF5; export the "
+                           "table as TSV or CSV",
+                           lines->path, (long long)line->number);
+        if (line->length > VS_LONGEST_LINE)
+            return VS_FAIL(lines->context,
+                           "%s, line %lld: the line is longer than the limit of %d MB; store a "
+                           "matrix this wide as HDF5",
+                           lines->path, (long long)line->number, VS_LONGEST_LINE >> 20);
+        if (end || lines->ended)
+            break;
+        searched = size ? size - 1 : 0;
+        VS_TRY(refill(lines));
+    }
+    if (!end && !line->length)
+        return VARSTAB_OK;
+    lines->next += line->length + (end != NULL);
+    while (line->length && start[line->length - 1] == '\r')
+        line->length--;
+    start[line->length] = '\0'; /* a buffer always has a byte to spare */
+    line->text = start;
+    return VARSTAB_OK;
+}

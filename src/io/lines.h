@@ -1,0 +1,23 @@
+/* The lines of a text file, whatever its compression, its line ends, and whether it is UTF-16. Only
+ * a buffer's worth is held. Local. */
+#ifndef VS_IO_LINES_H
+#define VS_IO_LINES_H
+
+#include "core/buffer.h"
+#include "io/input.h"
+
+typedef struct vs_lines vs_lines;
+
+/* `text` is followed by a NUL, and is valid until the next line is read. It is NULL at the end. */
+typedef struct {
+    char *text;
+    size_t length;
+    int64_t number; /* from 1 */
+} vs_line;
+
+/* Starts at the beginning. The arena closes it. */
+vs_status vs_lines_open(vs_context *context, vs_arena *arena, const vs_input *input, vs_lines **lines);
+
+vs_status vs_next_line(vs_lines *lines, vs_line *line);
+
+#endif

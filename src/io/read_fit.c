@@ -1,0 +1,71 @@
+/* Opening what an earlier run has stored. */
+#include "io/read.h"
+
+#include "core/record.h"
+#include "io/h5_cells.h"
+#include "io/h5_frames.h"
+
+#include <sys/stat.h>
+
+/* Leaves `record` NULL if there is none. */
+static vs_status read_record(vs_h5 *h5, json_t **record) {
+    static const char path[] = VS_RECORD_GROUP "/json";
+    vs_strings text = vs_strings_in(&h5->context->scratch);
+    *record = NULL;
+    VS_TRY(vs_h5_check_version(h5));
+    if (vs_h5_kind(h5->file, path) != H5I_DATASET)
+        return VARSTAB_OK;
+    vs_h5_read_strings(h5, vs_h5_object(h5, h5->file, path), NULL, &text);
+    *record = vs_own_record(&h5->context->scratch, json_loads(vs_string(&text, 0), 0, NULL));
+    vs_h5_do(h5, json_is_object(*record) ? 0 : -1);
+    return vs_h5_status(h5, path);
+}
+
+static vs_status load_fit(vs_result *fit) {
+    vs_context *context = fit->context;
+    vs_input input;
+    vs_h5 h5;
+    json_t *record = NULL;
+    VS_TRY(vs_input_open(context, &context->scratch, fit->origin, &input));
+    if (input.is_hdf5) {
+        VS_TRY(vs_h5_open(context, fit->origin, fit->origin, false, &h5));
+        VS_TRY(read_record(&h5, &record));
+    }
+    if (!vs_get(record, "converged"))
+        return VS_FAIL(context, "%s: there is no fit in this file; one comes from --save-fit, or is in an HDF5 result", fit->origin);
+    json_object_update(fit->record, record);
+    if (vs_h5_kind(h5.file, "/var") == H5I_BADID)
+        return VARSTAB_OK;
+    return vs_h5_read_frame(&h5, "/var", &fit->arena, &fit->features);
+}
+
+vs_status vs_read_fit(vs_result *fit) {
+    vs_context *context = fit->context;
+    VS_TRY(vs_agree(context, &fit->arena, vs_is_root(context) ? load_fit(fit) : VARSTAB_OK));
+    return vs_broadcast_record(context, 0, fit->record);
+}
+
+static vs_contents peek(vs_context *context, const char *path) {
+    struct stat status;
+    vs_h5 h5;
+    vs_table table;
+    json_t *record;
+    if (stat(path, &status) != 0 || !S_ISREG(status.st_mode) ||
+        vs_h5_open(context, path, path, false, &h5) != VARSTAB_OK)
+        return (vs_contents){0};
+    vs_contents contents = {read_record(&h5, &record) != VARSTAB_OK || vs_get(record, "converged"),
+                            vs_h5_has_matrix(&h5), false};
+    const char *group = vs_text(context, VS_OPTION_DATASET);
+    if (!contents.matrix || (*group && vs_h5_kind(h5.file, group) == H5I_GROUP && !vs_h5_is_sparse(vs_h5_object(&h5, h5.file, group))))
+        contents.table = vs_read_hdf5_table(context, path, group, &context->scratch, &table) == VARSTAB_OK &&
+                         (!contents.fit || vs_table_width(&table) > 1);
+    return contents;
+}
+
+vs_contents vs_peek(vs_context *context, const char *path) {
+    vs_mark mark = vs_arena_mark(&context->scratch);
+    vs_contents contents = vs_is_root(context) ? peek(context, path) : (vs_contents){0};
+    vs_release(&context->scratch, mark);
+    vs_broadcast(&context->world, 0, &contents, sizeof contents);
+    return contents;
+}

@@ -1,0 +1,60 @@
+/* One pass over the rows of a text table. It stores each column as it is told to, and meanwhile
+ * tallies what the column holds, so that a guess from the first rows can be checked. Local. */
+#ifndef VS_IO_SCAN_H
+#define VS_IO_SCAN_H
+
+#include "io/layout.h"
+#include "io/spool.h"
+
+typedef enum {
+    VS_AS_NAME,    /* text, whatever it looks like */
+    VS_AS_TEXT,
+    VS_AS_NUMBERS, /* in the table, without their spelling */
+    VS_AS_VALUES   /* in the spool */
+} vs_role;
+
+/* Cells that are missing are in none of the counts. */
+typedef struct {
+    int64_t numbers, others;
+    int64_t pointed; /* numbers with a decimal point, of the first rows */
+    int64_t commas;  /* others that would be numbers with a decimal comma */
+    int64_t grouped; /* others that look like 1,234.5 */
+    int64_t doubtful; /* those that are both: 1,234 */
+    int64_t infinite;
+    uint64_t spellings[2]; /* hashes of the first others */
+    bool varied;           /* there are more */
+    int64_t first_line;    /* of the first other */
+    char first_text[48];
+} vs_tally;
+
+typedef struct {
+    vs_context *context;
+    const vs_input *input;
+    const vs_layout *layout;
+    vs_role *roles;
+    char point;
+    vs_spool *spool; /* NULL if no column goes there */
+
+    vs_tally *tallies;
+    vs_table table; /* the columns that are not values, in the file's order */
+    bool complete;  /* the rows did not go on past the limit */
+} vs_scan;
+
+/* Local. Makes the roles, all VS_AS_TEXT, and the tallies. */
+vs_status vs_scan_create(vs_context *context, vs_arena *arena, const vs_input *input,
+                         const vs_layout *layout, vs_scan *scan);
+
+/* Gives the columns their roles from the tallies. */
+typedef void vs_assign_roles(vs_scan *scan, void *state);
+
+/* Scans the first rows, then all, and again for as long as the decimal mark or a role changes. The
+ * table goes into `arena`. */
+vs_status vs_scan_text(vs_scan *scan, vs_arena *arena, vs_assign_roles *assign, void *state);
+
+/* Whether a column is numbers, perhaps with bad cells among them. */
+bool vs_is_numeric(const vs_tally *tally);
+
+/* The error that names a column's first bad cell. */
+vs_status vs_bad_cell(const vs_scan *scan, int column);
+
+#endif

@@ -1,0 +1,27 @@
+/* Writing one output into its staged file. All functions are collective. */
+#ifndef VS_IO_WRITE_H
+#define VS_IO_WRITE_H
+
+#include "data/result.h"
+
+typedef enum { VS_UNKNOWN_FORMAT, VS_TSV, VS_CSV, VS_H5, VS_H5AD } vs_file_format;
+
+/* Local. By the file's extension. */
+vs_file_format vs_format_of(const char *path);
+
+typedef struct {
+    const char *path, *staged;
+    const vs_result *result;
+    /* A matrix, a table, or neither for a saved fit. */
+    const vs_view *values;
+    const vs_table *table;
+    bool single;
+} vs_output;
+
+vs_status vs_write_text(const vs_output *output);
+vs_status vs_write_hdf5(const vs_output *output);
+
+/* Local. Brings the timings in a file that vs_write_hdf5 has made up to date, in place. */
+vs_status vs_stamp_hdf5(const vs_output *output);
+
+#endif

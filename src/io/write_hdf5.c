@@ -1,0 +1,245 @@
+/* An HDF5 result. Parallel HDF5 cannot write AnnData's variable-length strings, and HDF5 does not
+ * recover from a full disk. So rank 0 builds everything but /X in memory, writes that image, and
+ * reserves the room for /X; only then do all ranks open the file to write their blocks. */
+#include "io/write.h"
+
+#include "core/files.h"
+#include "core/record.h"
+#include "io/h5_elements.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum { BATCH_CELLS = 1 << 19, HEADER_ROOM = 1 << 16 };
+
+static void copy_members(vs_h5 *h5, hid_t input, const char *name, hid_t into) {
+    if (vs_h5_kind(input, name) != H5I_GROUP)
+        return;
+    hid_t group = vs_h5_object(h5, input, name);
+    vs_strings members = vs_h5_members(h5, group);
+    for (int64_t i = 0; i < vs_strings_count(&members); i++) {
+        const char *member = vs_string(&members, i);
+        if (vs_h5_kind(into, member) == H5I_BADID)
+            vs_h5_do(h5, H5Ocopy(group, member, into, member, H5P_DEFAULT, H5P_DEFAULT));
+    }
+}
+
+static vs_status keep_annotations(vs_h5 *h5, const vs_output *output, hid_t uns) {
+    static const char *const groups[] = {"obsm", "obsp", "varm", "varp"};
+    const vs_data *data = output->result->data;
+    vs_h5 input;
+    VS_TRY(vs_h5_open(h5->context, data->anndata_path, data->anndata_path, false, &input));
+    bool whole_samples = data->whole_samples && output->values->samples == data->matrix.samples;
+    for (int i = 0; i < VS_LENGTH(groups); i++)
+        if (*groups[i] == 'o' ? whole_samples : data->whole_features)
+            copy_members(&input, input.file, groups[i], vs_h5_write_mapping(h5, h5->file, groups[i]));
+    copy_members(&input, input.file, "uns", uns);
+    return vs_h5_status(&input, "its annotations");
+}
+
+/* The record stands twice: as a tree for people's scripts, and as JSON, which reads back exactly. */
+static void write_record(vs_h5 *h5, const vs_output *output, hid_t uns) {
+    vs_arena *scratch = &h5->context->scratch;
+    json_t *tree = vs_own_record(scratch, json_copy(output->result->record));
+    const bool fit_only = !output->values && !output->table;
+    if (fit_only)
+        json_object_del(tree, "largest_residuals"); /* cell-level data */
+    json_object_del(tree, "seconds");
+    char *text = json_dumps(tree, JSON_COMPACT);
+    vs_h5_do(h5, text ? 0 : -1);
+    vs_put_text(tree, "json", text ? text : "");
+    free(text);
+    json_object_set(tree, "seconds", vs_get(output->result->record, "seconds"));
+    vs_put_count(tree, "format_version", VS_FORMAT_VERSION);
+    if (!fit_only && json_object_size(output->result->plots))
+        json_object_set(tree, "plots", output->result->plots);
+    vs_h5_write_record(h5, uns, "varstab", tree);
+}
+
+static vs_table only_ids(vs_context *context, const vs_table *table, int64_t serial_rows) {
+    vs_table ids = vs_table_in(&context->scratch, "", table ? table->rows : serial_rows);
+    if (table)
+        vs_table_share(&ids, vs_table_column(table, 0));
+    else
+        vs_table_add_serial_ids(&ids, "");
+    return ids;
+}
+
+static void write_frames(vs_h5 *h5, const vs_output *output) {
+    vs_context *context = h5->context;
+    const vs_result *result = output->result;
+    const vs_matrix *matrix = result->data && result->data->is_matrix && !output->table ? &result->data->matrix : NULL;
+    vs_table obs = only_ids(context, output->values ? output->values->sample_table : matrix ? &matrix->sample_table : NULL,
+                            output->table ? output->table->rows : 0);
+    vs_table var = only_ids(context, vs_table_width(&result->features) && !output->table ? &result->features : NULL, 0);
+    const vs_table *rows = output->values ? output->values->sample_table : output->table;
+    for (int i = rows == output->table ? 0 : 1; rows && i < vs_table_width(rows); i++)
+        vs_table_share(&obs, vs_table_column(rows, i));
+    for (int i = 1; output->values && i < vs_table_width(&output->values->matrix->feature_table); i++)
+        vs_table_share(&var, vs_table_column(&output->values->matrix->feature_table, i));
+    for (int i = 1; !output->table && i < vs_table_width(&result->features); i++)
+        vs_table_put(&var, vs_table_column(&result->features, i));
+    vs_h5_mark(h5, h5->file, "anndata", "0.1.0");
+    vs_h5_write_frame(h5, h5->file, "obs", &obs);
+    vs_h5_write_frame(h5, h5->file, "var", &var);
+}
+
+static vs_status build_image(const vs_output *output, vs_buffer *image) {
+    vs_context *context = output->result->context;
+    vs_h5 h5 = vs_h5_begin(context, output->path, true);
+    hid_t access = vs_h5_own(&h5, H5Pcreate(H5P_FILE_ACCESS));
+    vs_h5_do(&h5, H5Pset_fapl_core(access, 1 << 20, false));
+    h5.file = vs_h5_own(&h5, H5Fcreate(output->staged, H5F_ACC_TRUNC, H5P_DEFAULT, access));
+    hid_t uns = vs_h5_write_mapping(&h5, h5.file, "uns");
+    write_record(&h5, output, uns);
+    if (output->table && vs_format_of(output->path) == VS_H5)
+        vs_h5_write_columns(&h5, h5.file, output->table, false);
+    else
+        write_frames(&h5, output);
+    if (output->values && output->result->data->anndata_path)
+        VS_TRY(keep_annotations(&h5, output, uns));
+    vs_h5_do(&h5, H5Fflush(h5.file, H5F_SCOPE_GLOBAL));
+    ssize_t size = H5Fget_file_image(h5.file, NULL, 0);
+    vs_h5_do(&h5, size < 0 ? -1 : 0);
+    if (!h5.failed && vs_buffer_reserve(image, (size_t)size)) {
+        vs_h5_do(&h5, H5Fget_file_image(h5.file, image->data, (size_t)size) < 0 ? -1 : 0);
+        image->size = (size_t)size;
+    }
+    VS_TRY(vs_check_memory(context, image->arena));
+    return vs_h5_status(&h5, "");
+}
+
+static hid_t stored_type(const vs_output *output) {
+    return output->single ? H5T_IEEE_F32LE : H5T_IEEE_F64LE;
+}
+
+static vs_status make_room(const vs_output *output, size_t image_size) {
+    vs_context *context = output->result->context;
+    hsize_t shape[] = {(hsize_t)output->values->samples, (hsize_t)output->values->matrix->features};
+    off_t size = (off_t)(image_size + HEADER_ROOM + shape[0] * shape[1] * (output->single ? 4 : 8));
+    int descriptor = vs_open_file(&context->scratch, output->staged, O_WRONLY);
+    if (descriptor < 0 || (fallocate(descriptor, 0, 0, size) != 0 &&
+                           (errno != EOPNOTSUPP || ftruncate(descriptor, size) != 0)))
+        return vs_write_failed(context, output->path);
+    vs_h5 h5;
+    VS_TRY(vs_h5_open(context, output->staged, output->path, true, &h5));
+    hid_t creation = vs_h5_own(&h5, H5Pcreate(H5P_DATASET_CREATE));
+    vs_h5_do(&h5, H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY));
+    vs_h5_do(&h5, H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER));
+    hid_t space = vs_h5_own(&h5, H5Screate_simple(2, shape, NULL));
+    vs_h5_mark(&h5, vs_h5_own(&h5, H5Dcreate2(h5.file, "X", stored_type(output), space, H5P_DEFAULT, creation, H5P_DEFAULT)),
+               "array", "0.2.0");
+    vs_h5_do(&h5, H5Fflush(h5.file, H5F_SCOPE_GLOBAL));
+    return vs_h5_status(&h5, "");
+}
+
+static vs_status write_frame_of_file(const vs_output *output) {
+    vs_context *context = output->result->context;
+    vs_mark mark = vs_arena_mark(&context->scratch);
+    vs_arena arena = {0};
+    vs_buffer image = {.arena = &arena};
+    vs_status status = vs_unwind(context, mark, build_image(output, &image));
+    if (status == VARSTAB_OK)
+        status = vs_fill_staged(context, output->staged, output->path, image.data, image.size);
+    vs_release(&arena, 0);
+    if (status == VARSTAB_OK && output->values)
+        status = make_room(output, image.size);
+    return vs_unwind(context, mark, status);
+}
+
+/* `cells` has `stride` for each column, and is packed in place. */
+static void write_batch(vs_h5 *h5, const vs_output *output, hid_t dataset, const hsize_t start[2],
+                        const hsize_t size[2], double *cells, size_t stride) {
+    vs_mark mark = vs_arena_mark(&h5->context->scratch);
+    float *narrow = output->single ? vs_reallocate(&h5->context->scratch, NULL, size[0] * size[1] * sizeof *narrow) : NULL;
+    for (size_t j = 0; j < size[0]; j++)
+        for (size_t i = 0; i < size[1]; i++) {
+            /* One pattern for NaN, whatever arithmetic it went through. */
+            double value = isnan(cells[j * stride + i]) ? NAN : cells[j * stride + i];
+            if (narrow)
+                narrow[j * size[1] + i] = (float)value;
+            else
+                cells[j * size[1] + i] = value;
+        }
+    hid_t stored = vs_h5_own(h5, H5Dget_space(dataset)), memory = vs_h5_own(h5, H5Screate_simple(2, size, NULL));
+    vs_h5_do(h5, H5Sselect_hyperslab(stored, H5S_SELECT_SET, start, NULL, size, NULL));
+    vs_h5_do(h5, H5Dwrite(dataset, narrow ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE, memory, stored, H5P_DEFAULT,
+                          narrow ? (void *)narrow : cells));
+    vs_release(&h5->context->scratch, mark);
+}
+
+/* Independent writes: ranks differ in their number of batches, and one that fails may stop. */
+static vs_status write_block(vs_h5 *h5, const vs_output *output) {
+    const vs_view *view = output->values;
+    const vs_matrix *matrix = view->matrix;
+    const int64_t stride = VS_MIN(matrix->window_rows, BATCH_CELLS), width = BATCH_CELLS / stride;
+    hid_t dataset = vs_h5_own(h5, H5Dopen2(h5->file, "X", H5P_DEFAULT));
+    double *cells = VS_NEW(&h5->context->scratch, double, stride * VS_MIN(width, view->columns));
+    VS_TRY(vs_h5_status(h5, ""));
+    for (int64_t first = 0, height; first < matrix->rows; first += height) {
+        height = VS_MIN(VS_MIN(stride, matrix->rows - first), matrix->window_rows - first % matrix->window_rows);
+        for (int column = 0, count; column < view->columns; column += count) {
+            count = (int)VS_MIN(width, view->columns - column);
+            vs_progress(h5->context, "writing", ((double)first + (double)height * column / view->columns) / (double)matrix->rows);
+            VS_TRY(vs_view_block(view, first, height, column, count, cells, stride));
+            write_batch(h5, output, dataset,
+                        (hsize_t[]){(hsize_t)view->first_column + column, (hsize_t)(matrix->first_row + first)},
+                        (hsize_t[]){(hsize_t)count, (hsize_t)height}, cells, (size_t)stride);
+            VS_TRY(vs_h5_status(h5, ""));
+        }
+    }
+    return VARSTAB_OK;
+}
+
+static vs_status open_together(const vs_output *output, vs_h5 *h5) {
+    vs_context *context = output->result->context;
+    if (context->world.size == 1)
+        return vs_h5_open(context, output->staged, output->path, true, h5);
+    VS_TRY(vs_agree(context, NULL,
+                    access(output->staged, W_OK) == 0
+                        ? VARSTAB_OK
+                        : VS_FAIL(context, "%s: rank %d cannot write there; an HDF5 result must be on a file system that all ranks share",
+                                  output->path, context->world.rank)));
+    *h5 = vs_h5_begin(context, output->path, true);
+    hid_t access = vs_h5_own(h5, H5Pcreate(H5P_FILE_ACCESS));
+    /* ROMIO's data sieving needs locks, and the blocks never overlap. */
+    MPI_Info hints;
+    MPI_Info_create(&hints);
+    MPI_Info_set(hints, "romio_ds_write", "disable");
+    vs_h5_do(h5, H5Pset_fapl_mpio(access, context->world.communicator, hints));
+    MPI_Info_free(&hints);
+    h5->file = vs_h5_own(h5, H5Fopen(output->staged, H5F_ACC_RDWR, access));
+    return vs_agree(context, NULL, vs_h5_status(h5, ""));
+}
+
+vs_status vs_write_hdf5(const vs_output *output) {
+    vs_context *context = output->result->context;
+    VS_TRY(vs_agree(context, NULL, vs_is_root(context) ? write_frame_of_file(output) : VARSTAB_OK));
+    if (!output->values)
+        return VARSTAB_OK;
+    vs_mark mark = vs_arena_mark(&context->scratch);
+    vs_h5 h5;
+    vs_status status = open_together(output, &h5);
+    if (status == VARSTAB_OK)
+        status = vs_agree(context, NULL, write_block(&h5, output));
+    vs_release(&context->scratch, mark); /* closes the file, collectively */
+    if (status != VARSTAB_OK)
+        return status;
+    return vs_agree(context, NULL, vs_sync_staged(context, output->staged, output->path));
+}
+
+vs_status vs_stamp_hdf5(const vs_output *output) {
+    vs_context *context = output->result->context;
+    vs_mark mark = vs_arena_mark(&context->scratch);
+    vs_h5 h5;
+    VS_TRY(vs_h5_open(context, output->staged, output->path, true, &h5));
+    hid_t group = vs_h5_object(&h5, h5.file, VS_RECORD_GROUP "/seconds");
+    const char *key;
+    json_t *seconds;
+    json_object_foreach(vs_get(output->result->record, "seconds"), key, seconds)
+        vs_h5_do(&h5, H5Dwrite(vs_h5_object(&h5, group, key), H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT,
+                               &(double){json_number_value(seconds)}));
+    return vs_unwind(context, mark, vs_h5_status(&h5, ""));
+}

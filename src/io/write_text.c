@@ -1,0 +1,149 @@
+/* A text result. Rank 0 fetches a batch of lines at a time, and its threads spell them. */
+#include "io/write.h"
+
+#include "core/files.h"
+#include "io/fields.h"
+
+#include <errno.h>
+#include <zlib.h>
+
+enum { BATCH_CELLS = 1 << 18 };
+
+vs_file_format vs_format_of(const char *path) {
+    static const struct {
+        const char *suffix;
+        vs_file_format format;
+    } known[] = {{".tsv", VS_TSV},    {".txt", VS_TSV}, {".tab", VS_TSV},    {".tsv.gz", VS_TSV},
+                 {".txt.gz", VS_TSV}, {".csv", VS_CSV}, {".csv.gz", VS_CSV}, {".h5", VS_H5},
+                 {".hdf5", VS_H5},    {".h5ad", VS_H5AD}};
+    for (int i = 0; i < VS_LENGTH(known); i++)
+        if (vs_has_suffix(path, known[i].suffix))
+            return known[i].format;
+    return VS_UNKNOWN_FORMAT;
+}
+
+typedef struct {
+    vs_arena arena;
+    vs_buffer text;
+} page;
+
+typedef struct {
+    const vs_output *output;
+    vs_context *context;
+    char delimiter;
+    const vs_table *rows, *columns; /* `columns` names the values, and is NULL for a table */
+    int annotations;
+    int64_t length; /* values in a line */
+    gzFile file;
+    page *pages;
+} writer;
+
+static void put_annotations(const writer *w, int64_t row, vs_buffer *text) {
+    for (int i = 0; i < w->annotations; i++) {
+        const vs_column *column = vs_table_column(w->rows, i);
+        char spare[VS_DECIMAL_SIZE];
+        vs_put_field(text, row < 0 ? column->name : vs_cell_text(column, row, spare), w->delimiter);
+        vs_buffer_append(text, &w->delimiter, 1);
+    }
+}
+
+static void end_line(vs_buffer *text) {
+    if (text->size)
+        text->data[text->size - 1] = '\n';
+}
+
+static void put_line(const writer *w, int64_t row, const double *values, vs_buffer *text) {
+    put_annotations(w, row, text);
+    char *next = vs_buffer_reserve(text, (size_t)w->length * (VS_DECIMAL_SIZE + 1));
+    for (int64_t i = 0; next && i < w->length; i++) {
+        next += vs_print_decimal(next, w->output->single ? (float)values[i] : values[i], w->output->single);
+        *next++ = w->delimiter;
+        text->size = (size_t)(next - text->data);
+    }
+    end_line(text);
+}
+
+static vs_status flush_pages(const writer *w) {
+    for (int i = 0; i < vs_threads(w->context); i++) {
+        vs_buffer *text = &w->pages[i].text;
+        VS_TRY(vs_check_memory(w->context, text->arena));
+        errno = 0;
+        if (text->size && gzfwrite(text->data, 1, text->size, w->file) != text->size)
+            return vs_write_failed(w->context, w->output->path);
+        text->size = 0;
+    }
+    return VARSTAB_OK;
+}
+
+static vs_status write_lines(const writer *w, int64_t first, int64_t count, const double *values) {
+    const int threads = vs_threads(w->context);
+#pragma omp parallel for num_threads(threads)
+    for (int part = 0; part < threads; part++)
+        for (int64_t i = vs_share_start(count, threads, part); i < vs_share_start(count, threads, part + 1); i++)
+            put_line(w, first + i, values + i * w->length, &w->pages[part].text);
+    return flush_pages(w);
+}
+
+static vs_status begin(writer *w) {
+    const vs_output *output = w->output;
+    w->pages = VS_NEW(&w->context->scratch, page, vs_threads(w->context));
+    VS_TRY(vs_check_memory(w->context, NULL));
+    for (int i = 0; i < vs_threads(w->context); i++)
+        w->pages[i].text.arena = &w->pages[i].arena;
+    w->file = gzopen(output->staged, vs_has_suffix(output->path, ".gz") ? "wb1e" : "wbTe");
+    if (!w->file)
+        return vs_write_failed(w->context, output->path);
+    vs_buffer *header = &w->pages->text;
+    put_annotations(w, -1, header);
+    for (int64_t i = 0; i < w->length; i++) {
+        vs_put_field(header, vs_table_id(w->columns, i), w->delimiter);
+        vs_buffer_append(header, &w->delimiter, 1);
+    }
+    end_line(header);
+    return VARSTAB_OK;
+}
+
+static vs_status write_all(writer *w, bool transposed) {
+    vs_context *context = w->context;
+    const vs_view *view = w->output->values;
+    const bool root = vs_is_root(context);
+    int64_t lines = w->rows->rows, batch = VS_MAX(BATCH_CELLS / (view ? w->length : 16), 1);
+    /* Whole tiles of features. A batch of samples costs a pass, so it is larger. */
+    batch = VS_MIN(transposed ? 8 * batch : vs_ceiling_divide(batch, VS_TILE) * VS_TILE, lines);
+    double *values = VS_NEW(&context->scratch, double, root ? batch * w->length : 0);
+    VS_TRY(vs_agree(context, NULL, root ? begin(w) : VARSTAB_OK));
+    for (int64_t first = 0; first < lines; first += batch) {
+        int64_t count = root ? VS_MIN(batch, lines - first) : 0;
+        vs_progress(context, "writing", (double)first / (double)lines);
+        if (view && transposed)
+            VS_TRY(vs_view_fetch(view, (vs_rectangle){0, w->length, first, count}, values, 1, w->length));
+        else if (view)
+            VS_TRY(vs_view_fetch(view, (vs_rectangle){first, count, 0, w->length}, values, w->length, 1));
+        VS_TRY(vs_agree(context, NULL, root ? write_lines(w, first, count, values) : VARSTAB_OK));
+    }
+    return VARSTAB_OK;
+}
+
+vs_status vs_write_text(const vs_output *output) {
+    const vs_data *data = output->result->data;
+    vs_context *context = output->result->context;
+    const vs_view *view = output->values;
+    const bool transposed = view && data->text_samples_in_rows;
+    writer w = {output, context, vs_format_of(output->path) == VS_CSV ? ',' : '\t', output->table};
+    if (view) {
+        w.rows = transposed ? view->sample_table : &view->matrix->feature_table;
+        w.columns = transposed ? &view->matrix->feature_table : view->sample_table;
+        w.length = w.columns->rows;
+    }
+    /* A sheet's numbers would be read back as samples, so only a conversion carries them along. */
+    w.annotations = vs_table_width(w.rows);
+    if (view && view->state && data->own_annotations)
+        w.annotations = VS_MIN(w.annotations, data->own_annotations);
+    vs_status status = write_all(&w, transposed);
+    for (int i = 0; w.pages && i < vs_threads(context); i++)
+        vs_release(&w.pages[i].arena, 0);
+    errno = 0;
+    if (w.file && gzclose(w.file) != Z_OK && status == VARSTAB_OK)
+        status = vs_write_failed(context, output->path);
+    return vs_agree(context, NULL, status);
+}

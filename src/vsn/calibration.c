@@ -1,0 +1,210 @@
+#include "vsn/calibration.h"
+
+#include "core/record.h"
+#include "data/census.h"
+#include "data/factor.h"
+#include "data/packing.h"
+#include "parallel/exchange.h"
+#include "vsn/vsn.h"
+
+vs_status vs_match_features(const vs_result *fit, const vs_table *features, int64_t **rows) {
+    vs_context *context = fit->context;
+    vs_dictionary index;
+    if (!vs_table_width(&fit->features))
+        return VS_FAIL(context, "%s: the fit lists no features; save it again", fit->origin);
+    VS_TRY(vs_table_index(context, &fit->features, "IDs that match features to a fit", &index));
+    *rows = VS_NEW(&context->scratch, int64_t, features->rows);
+    VS_TRY(vs_check_memory(context, NULL));
+    for (int64_t row = 0; row < features->rows; row++)
+        (*rows)[row] = vs_dictionary_find(&index, vs_table_id(features, row));
+    return VARSTAB_OK;
+}
+
+static vs_status strata_by_option(vs_result *result, vs_calibration *calibration) {
+    vs_factor factor;
+    VS_TRY(vs_factor_by_option(result->context, &result->arena, &calibration->matrix->feature_table,
+                               VS_OPTION_STRATA, &factor));
+    calibration->names = factor.levels;
+    calibration->all_stratum = factor.codes;
+    return VARSTAB_OK;
+}
+
+/* The data's own column, if it has one, says which stratum a feature is in; else its ID does. */
+static vs_status strata_of_fit(vs_result *result, const vs_result *fit,
+                               vs_calibration *calibration) {
+    vs_context *context = result->context;
+    const vs_table *features = &calibration->matrix->feature_table;
+    const vs_column *column = vs_table_find(features, vs_get_text(fit->record, "options.strata"));
+    int64_t *rows = NULL, unknown = 0;
+    if (vs_given(context, VS_OPTION_STRATA))
+        VS_TRY(vs_table_require(context, features, vs_text(context, VS_OPTION_STRATA), "--strata",
+                                &column));
+    if (!column) {
+        VS_TRY(vs_match_features(fit, features, &rows));
+        VS_TRY(vs_table_require(context, &fit->features, "vsn_stratum", "the fit", &column));
+    }
+    vs_factor found;
+    VS_TRY(vs_factor_of(context, &context->scratch, column, rows ? fit->features.rows : features->rows,
+                        NULL, &found));
+    vs_dictionary known = vs_dictionary_in(&result->arena);
+    const json_t *names = vs_get(fit->record, "strata");
+    for (size_t i = 0; i < json_array_size(names); i++)
+        vs_dictionary_enter(&known, vs_get_text(json_array_get(names, i), ""));
+    calibration->names = known.keys;
+    calibration->all_stratum = VS_NEW(&result->arena, int32_t, features->rows);
+    VS_TRY(vs_check_memory(context, &result->arena));
+    for (int64_t i = 0; i < features->rows; i++) {
+        int64_t row = rows ? rows[i] : i, code = row < 0 ? -1 : found.codes[row];
+        calibration->all_stratum[i] =
+            code < 0 ? -1 : (int32_t)vs_dictionary_find(&known, vs_string(&found.levels, code));
+        unknown += calibration->all_stratum[i] < 0;
+    }
+    if (unknown)
+        vs_tell(context, VARSTAB_WARNING,
+                "%lld feature%s in no stratum of %s and will be missing; --strata names a column "
+                "that gives the strata",
+                (long long)unknown, unknown == 1 ? " is" : "s are", fit->origin);
+    return VARSTAB_OK;
+}
+
+static vs_status find_strata(vs_result *result, const vs_result *fit, vs_calibration *calibration) {
+    vs_context *context = result->context;
+    if (fit && json_array_size(vs_get(fit->record, "strata")))
+        return strata_of_fit(result, fit, calibration);
+    if (!vs_given(context, VS_OPTION_STRATA))
+        return VARSTAB_OK;
+    if (fit)
+        return VS_MISUSE(context, "%s: this fit has no strata; leave out --strata", fit->origin);
+    return strata_by_option(result, calibration);
+}
+
+static vs_status damaged(const vs_result *fit, const char *key) {
+    return VS_FAIL(fit->context, "%s: the fit is damaged: '%s' has the wrong size", fit->origin, key);
+}
+
+vs_status vs_calibration_create(vs_result *result, const vs_result *fit, vs_calibration **made) {
+    vs_context *context = result->context;
+    vs_arena *arena = &result->arena;
+    vs_matrix *matrix = &result->data->matrix;
+    vs_calibration *calibration = *made = VS_NEW(arena, vs_calibration, 1);
+    VS_TRY(vs_agree_on_memory(context, arena));
+    *calibration = (vs_calibration){.matrix = matrix, .names = vs_strings_in(arena)};
+    VS_TRY(vs_agree(context, arena,
+                    vs_is_root(context) ? find_strata(result, fit, calibration) : VARSTAB_OK));
+    VS_TRY(vs_broadcast_strings(context, arena, &calibration->names));
+    int64_t named = vs_strings_count(&calibration->names);
+    if (named * matrix->samples > INT_MAX / VS_VSN_SUMS)
+        return VS_FAIL(context, "%s: %lld strata of %d samples are too many; is --strata right?",
+                       result->origin, (long long)named, matrix->samples);
+    calibration->strata = (int)VS_MAX(named, 1);
+    calibration->stratum = VS_NEW_ROWS(arena, int32_t, matrix);
+    calibration->pairs = VS_NEW(arena, vs_vsn_sample, vs_pair_count(calibration));
+    calibration->offsets = VS_NEW(arena, double, calibration->strata);
+    VS_TRY(vs_agree_on_memory(context, arena));
+    if (fit && vs_get_numbers(fit->record, "offset", calibration->strata, calibration->offsets) !=
+                   calibration->strata)
+        return damaged(fit, "offset");
+    return named ? vs_scatter(context, calibration->all_stratum, sizeof(int32_t), matrix->first_row,
+                              matrix->rows, calibration->stratum)
+                 : VARSTAB_OK;
+}
+
+const char *vs_in_stratum(const vs_calibration *calibration, int stratum) {
+    if (!vs_strings_count(&calibration->names))
+        return "";
+    return vs_format(&calibration->matrix->context->scratch, " in stratum '%s'",
+                     vs_string(&calibration->names, stratum));
+}
+
+static const vs_vsn_sample *pair_at(const vs_view *view, int stratum, int column) {
+    const vs_calibration *calibration = view->state;
+    return calibration->pairs + (size_t)stratum * view->samples + view->first_column + column;
+}
+
+static void calibrate(const vs_view *view, const vs_tile *tile, int column, double *out) {
+    const vs_calibration *calibration = view->state;
+    const vs_kernels *kernels = view->matrix->kernels;
+    const int32_t *stratum = calibration->stratum + tile->first;
+    int padded = (int)vs_ceiling_divide(tile->rows, VS_STRIP) * VS_STRIP;
+    vs_tile_column(tile, column, out);
+    if (!vs_strings_count(&calibration->names)) {
+        const vs_vsn_sample *pair = pair_at(view, 0, column);
+        kernels->arsinh(out, padded, pair->alpha, pair->scale, M_LOG2E, *calibration->offsets, out);
+        return;
+    }
+    for (int i = 0; i < tile->rows; i++) {
+        const vs_vsn_sample *pair = pair_at(view, VS_MAX(stratum[i], 0), column);
+        out[i] = stratum[i] < 0 ? NAN : (out[i] - pair->alpha) * pair->scale;
+    }
+    kernels->arsinh(out, padded, 0, 1, M_LOG2E, 0, out);
+    for (int i = 0; i < tile->rows; i++)
+        out[i] -= calibration->offsets[VS_MAX(stratum[i], 0)];
+}
+
+static void restore(const vs_view *view, const vs_tile *tile, int column, double *out) {
+    const vs_calibration *calibration = view->state;
+    vs_tile_column(tile, column, out);
+    for (int i = 0; i < tile->rows; i++) {
+        int stratum = calibration->stratum[tile->first + i];
+        const vs_vsn_sample *pair = pair_at(view, VS_MAX(stratum, 0), column);
+        out[i] = stratum < 0 ? NAN
+                             : sinh((out[i] + calibration->offsets[stratum]) * M_LN2) / pair->scale +
+                                   pair->alpha;
+    }
+}
+
+vs_view vs_calibrated_view(const vs_calibration *calibration) {
+    return vs_view_of(calibration->matrix, calibrate, calibration);
+}
+
+vs_status vs_calibration_record(const vs_calibration *calibration, json_t *record) {
+    vs_context *context = calibration->matrix->context;
+    const int count = vs_pair_count(calibration), samples = calibration->matrix->samples;
+    double *a = VS_NEW(&context->scratch, double, 3 * (size_t)count);
+    VS_TRY(vs_check_memory(context, NULL));
+    double *b = a + count, *alpha = b + count;
+    for (int p = 0; p < count; p++) {
+        a[p] = -calibration->pairs[p].alpha * calibration->pairs[p].scale;
+        b[p] = calibration->pairs[p].b;
+        alpha[p] = calibration->pairs[p].alpha;
+    }
+    vs_put_rows(record, "a", a, calibration->strata, samples);
+    vs_put_rows(record, "b", b, calibration->strata, samples);
+    vs_put_rows(record, "alpha", alpha, calibration->strata, samples);
+    vs_put_numbers(record, "offset", calibration->offsets, calibration->strata);
+    for (int64_t i = 0; i < vs_strings_count(&calibration->names); i++)
+        json_array_append_new(vs_list_at(record, "strata"),
+                              vs_json_text(vs_string(&calibration->names, i)));
+    return VARSTAB_OK;
+}
+
+static vs_status pairs_of_fit(const vs_result *fit, vs_calibration *calibration) {
+    vs_context *context = fit->context;
+    const vs_matrix *matrix = calibration->matrix;
+    int64_t fitted = (int64_t)json_array_size(vs_get(fit->record, "sample_names"));
+    int64_t count = fitted * calibration->strata;
+    double *alpha = VS_NEW(&context->scratch, double, 2 * count);
+    int *sample = VS_NEW(&context->scratch, int, matrix->samples);
+    VS_TRY(vs_check_memory(context, NULL));
+    if (!count || vs_get_numbers(fit->record, "alpha", count, alpha) != count ||
+        vs_get_numbers(fit->record, "b", count, alpha + count) != count)
+        return damaged(fit, "alpha' or 'b");
+    if (strcmp(vs_get_text(fit->record, "options.calib"), "none") != 0)
+        VS_TRY(vs_match_samples(fit, matrix, "normalize new samples with vsn --reference", sample));
+    for (int p = 0; p < vs_pair_count(calibration); p++) {
+        int64_t at = p / matrix->samples * fitted + sample[p % matrix->samples];
+        calibration->pairs[p] = vs_vsn_pair(alpha[at], alpha[count + at]);
+    }
+    return VARSTAB_OK;
+}
+
+vs_status vs_vsn_apply(vs_result *result, const vs_result *fit) {
+    vs_context *context = result->context;
+    vs_calibration *calibration;
+    VS_TRY(vs_calibration_create(result, fit, &calibration));
+    VS_TRY(vs_agree(context, NULL, pairs_of_fit(fit, calibration)));
+    result->values = vs_view_of(calibration->matrix,
+                                vs_given(context, VS_OPTION_INVERSE) ? restore : calibrate,
+                                calibration);
+    return VARSTAB_OK;
+}

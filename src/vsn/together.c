@@ -1,0 +1,264 @@
+/* The joint fit of all samples, with its rounds of trimming. */
+#include "vsn/fit.h"
+
+#include "core/record.h"
+#include "vsn/hessian.h"
+#include "vsn/trimming.h"
+
+enum { MOST_STEPS = 300, MOST_ROUGH_STEPS = 30 };
+
+/* How far the next step may still move h. Between rounds it only has to settle the choice of rows. */
+static const double rough_tolerance = 2e-2, round_tolerance = 1e-6, final_tolerance = 1e-8;
+
+typedef struct {
+    vs_vsn_model *model;
+    vs_vsn_objective objective;
+    vs_newton newton;
+    double *start, *point;
+    int8_t *change;
+    json_t *rounds;
+} joint_fit;
+
+static void select_rows(vs_vsn_model *model, int64_t strip_stride) {
+    const vs_matrix *matrix = model->matrix;
+    for (int64_t i = 0; i < matrix->rows; i++)
+        model->kept[i] = model->usable[i];
+    for (int64_t i = 0; strip_stride > 1 && i < matrix->rows; i += VS_STRIP)
+        if ((matrix->first_row + i) / VS_STRIP % strip_stride)
+            memset(model->kept + i, 0, VS_STRIP);
+    model->seen = strip_stride > 1 ? model->kept : model->usable;
+    model->selection++;
+    model->totals_current = false;
+}
+
+static void restart_stratum(joint_fit *fit, int stratum) {
+    size_t width = 2 * (size_t)fit->objective.members;
+    vs_copy(fit->point + width * stratum, fit->start + width * stratum, (int64_t)width);
+}
+
+/* Far into the log limit the gradient vanishes, and would hide an optimum that the new rows have
+ * short of it. `before` is the lowest Y of each stratum's earlier rows. */
+static void leave_log_limit(joint_fit *fit, const double *before) {
+    for (int s = 0; s < fit->model->calibration->strata; s++) {
+        if (before[s] <= VS_LOG_LIMIT_Y)
+            continue;
+        if (vs_vsn_lowest(fit->model)[s] > 0)
+            vs_vsn_set_level(&fit->objective, s, 12, fit->point);
+        else
+            restart_stratum(fit, s);
+    }
+}
+
+/* The first steps from the start need little precision, so they are taken on a part of the rows. */
+static vs_status approach(joint_fit *fit) {
+    vs_vsn_model *model = fit->model;
+    const int strata = model->calibration->strata;
+    int64_t stride = 16;
+    for (int s = 0; s < strata; s++)
+        stride = VS_MIN(stride, model->stratum_sizes[s] / 500);
+    for (int j = 0; j < model->matrix->samples; j++)
+        stride = VS_MIN(stride, (int64_t)model->census.samples[j].observed / strata / 200);
+    if (stride < 3)
+        return VARSTAB_OK;
+    select_rows(model, stride);
+    VS_TRY(vs_newton_minimize(&fit->newton, fit->point, rough_tolerance, MOST_ROUGH_STEPS));
+    /* With no cell below Y = 0, the other rows may have some, and a large scale magnifies them. */
+    for (int s = 0; s < strata; s++)
+        if (!fit->newton.converged || vs_vsn_lowest(model)[s] > 10)
+            restart_stratum(fit, s);
+    return VARSTAB_OK;
+}
+
+static vs_status check_pairs(const vs_vsn_model *model) {
+    const int samples = model->matrix->samples;
+    for (int p = 0; p < vs_pair_count(model->calibration); p++) {
+        double cells = vs_vsn_sums(model, p)[VS_VSN_CELLS];
+        if (cells < 3)
+            return VS_FAIL(model->context,
+                           "%s: the sample '%s' shares only %.0f fitted features with the others%s, "
+                           "too few to calibrate it; leave it out with --columns",
+                           model->matrix->sample_table.origin,
+                           vs_table_id(&model->matrix->sample_table, p % samples), cells,
+                           vs_in_stratum(model->calibration, p / samples));
+    }
+    return VARSTAB_OK;
+}
+
+static vs_status converge(joint_fit *fit, double tolerance) {
+    const vs_vsn_model *model = fit->model;
+    vs_vsn_set_point(&fit->objective, fit->point);
+    VS_TRY(vs_vsn_update(fit->model, false));
+    if (fit->objective.members > 1)
+        VS_TRY(check_pairs(model));
+    VS_TRY(vs_newton_minimize(&fit->newton, fit->point, tolerance, MOST_STEPS));
+    if (!(fit->objective.sse > 1e-20 * model->totals[VS_TOTAL_DEGREES]) && isfinite(fit->objective.sse))
+        return VS_DIVERGE(model->context,
+                          "%s: the samples can be calibrated to agree exactly, so there is no noise "
+                          "to fit; are they copies of one sample?",
+                          model->matrix->sample_table.origin);
+    if (!fit->newton.converged)
+        return VS_DIVERGE(model->context,
+                          "%s: no optimum was reached in %d steps (the next would move the values "
+                          "by %.2g); check that the values are raw intensities, that zeros are not "
+                          "missing values, and that no sample is mostly ties",
+                          model->matrix->sample_table.origin, fit->newton.iterations,
+                          fit->newton.movement);
+    return VARSTAB_OK;
+}
+
+/* Fills fit->change, and counts the rows that it marks. */
+static vs_status choose_change(joint_fit *fit, int64_t *changed) {
+    vs_vsn_model *model = fit->model;
+    vs_context *context = model->context;
+    const vs_matrix *matrix = model->matrix;
+    VS_TRY(vs_vsn_update(model, true));
+    double *variance = vs_reallocate(&context->scratch, NULL, (size_t)matrix->rows * sizeof(double));
+    double *level = vs_reallocate(&context->scratch, NULL, (size_t)matrix->rows * sizeof(double));
+    VS_TRY(vs_agree_on_memory(context, NULL));
+    for (int64_t i = 0; i < matrix->rows; i++) {
+        level[i] = model->usable[i] ? model->row_mean[i] : NAN;
+        variance[i] = model->row_squares[i] / (model->census.row_counts[i] - 1);
+    }
+    vs_trimming trimming = {&matrix->grid.down, matrix->rows, level, variance,
+                            model->calibration->stratum, model->calibration->strata,
+                            vs_number(context, VS_OPTION_LTS_QUANTILE)};
+    (void)vs_trim(&trimming, &context->scratch, fit->change);
+    VS_TRY(vs_agree_on_memory(context, NULL));
+    *changed = 0;
+    for (int64_t i = 0; i < matrix->rows; i++) {
+        fit->change[i] = (int8_t)(fit->change[i] - model->kept[i]);
+        *changed += fit->change[i] != 0;
+    }
+    *changed = vs_total(&matrix->grid.down, *changed);
+    vs_free(&context->scratch, variance);
+    vs_free(&context->scratch, level);
+    return VARSTAB_OK;
+}
+
+static vs_status fit_rounds(joint_fit *fit, int *fits) {
+    vs_vsn_model *model = fit->model;
+    vs_context *context = model->context;
+    const int strata = model->calibration->strata;
+    const int most = vs_number(context, VS_OPTION_LTS_QUANTILE) < 1 ? VS_MOST_FITS : 1;
+    double *before = VS_NEW(&context->scratch, double, strata);
+    VS_TRY(vs_agree_on_memory(context, NULL));
+    select_rows(model, 1);
+    for (*fits = 1;; ++*fits) {
+        vs_progress(context, "fitting", (*fits - 1.0) / most);
+        fit->objective.history = json_array();
+        json_array_append_new(fit->rounds, fit->objective.history);
+        if (*fits == most)
+            break;
+        int64_t changed;
+        VS_TRY(converge(fit, round_tolerance));
+        VS_TRY(choose_change(fit, &changed));
+        vs_tell(context, VARSTAB_DETAIL, "fit %d: trimming changes %lld rows", *fits, (long long)changed);
+        if (!changed)
+            break;
+        vs_copy(before, vs_vsn_lowest(model), strata);
+        VS_TRY(vs_vsn_change_rows(model, fit->change));
+        leave_log_limit(fit, before);
+    }
+    return converge(fit, final_tolerance);
+}
+
+/* Gives pinned strata one level, whatever path led there. */
+static vs_status settle_levels(joint_fit *fit) {
+    for (int repeat = 0; repeat < 2; repeat++) {
+        for (int s = 0; s < fit->model->calibration->strata; s++)
+            if (vs_vsn_pinned(&fit->objective, s))
+                vs_vsn_set_level(&fit->objective, s, VS_LIMIT_Y, fit->point);
+        VS_TRY(converge(fit, final_tolerance));
+    }
+    return VARSTAB_OK;
+}
+
+static vs_status record_features(vs_vsn_model *model, vs_result *result) {
+    const vs_matrix *matrix = model->matrix;
+    double *numbers = model->row_lowest;
+    for (int64_t i = 0; i < matrix->rows; i++)
+        numbers[i] = model->census.row_counts[i] >= 2 ? model->row_mean[i] : NAN;
+    VS_TRY(vs_gather_rows(matrix, numbers, &result->features, "vsn_mean", VS_REAL));
+    for (int64_t i = 0; i < matrix->rows; i++)
+        numbers[i] = model->kept[i];
+    VS_TRY(vs_gather_rows(matrix, numbers, &result->features, "vsn_used", VS_LOGICAL));
+    for (int64_t i = 0; i < matrix->rows; i++)
+        numbers[i] = model->usable[i] && !model->kept[i];
+    return vs_gather_rows(matrix, numbers, &result->features, "vsn_trimmed", VS_LOGICAL);
+}
+
+static void record_estimates(const joint_fit *fit, int fits, json_t *record) {
+    const vs_vsn_model *model = fit->model;
+    int64_t usable = 0, used = (int64_t)model->totals[VS_TOTAL_ROWS];
+    bool log_limit = true;
+    for (int s = 0; s < model->calibration->strata; s++) {
+        usable += model->stratum_sizes[s];
+        log_limit &= vs_vsn_lowest(model)[s] > VS_LOG_LIMIT_Y;
+    }
+    vs_put_number(record, "sigma2", fit->objective.sse / vs_vsn_total(model, VS_VSN_CELLS));
+    vs_put_number(record, "objective", fit->newton.objective.value);
+    vs_put_flag(record, "log_limit", log_limit);
+    vs_put_count(record, "features_used", used);
+    vs_put_count(record, "features_trimmed", usable - used);
+    vs_put_count(record, "fits", fits);
+    vs_put_count(record, "iterations", fit->newton.iterations);
+}
+
+/* The last step is too small to need checking, and leaves an error far below the tolerance. */
+static void finish_calibration(joint_fit *fit) {
+    vs_calibration *calibration = fit->model->calibration;
+    const int samples = calibration->matrix->samples;
+    fit->newton.problem.advance(&fit->objective, fit->point, fit->newton.step, 1, fit->point);
+    vs_vsn_set_point(&fit->objective, fit->point);
+    for (int s = 0; s < calibration->strata; s++) {
+        double sum = 0;
+        for (int j = 0; j < samples; j++)
+            sum += calibration->pairs[(size_t)s * samples + j].b;
+        calibration->offsets[s] = 1 + sum / samples * M_LOG2E;
+    }
+}
+
+static vs_status prepare(joint_fit *fit, const double *start) {
+    vs_vsn_model *model = fit->model;
+    vs_context *context = model->context;
+    vs_newton_problem problem;
+    uint64_t fingerprint;
+    VS_TRY(vs_vsn_objective_create(model, &fit->objective, &problem));
+    VS_TRY(vs_vsn_hessian_check_room(&fit->objective));
+    fit->start = VS_NEW(&context->scratch, double, problem.size);
+    fit->point = VS_NEW(&context->scratch, double, problem.size);
+    fit->change = VS_NEW_ROWS(&context->scratch, int8_t, model->matrix);
+    (void)vs_newton_create(&fit->newton, &context->scratch, problem);
+    VS_TRY(vs_agree_on_memory(context, NULL));
+    int copies = 2 * vs_pair_count(model->calibration) / problem.size;
+    for (int i = 0; i < copies * problem.size; i++)
+        fit->start[i % problem.size] += start[i] / copies;
+    vs_copy(fit->point, fit->start, problem.size);
+    VS_TRY(vs_matrix_fingerprint(model->matrix, &fingerprint));
+    return vs_journal_open(context, "vsn", fingerprint, &model->journal);
+}
+
+vs_status vs_vsn_fit_together(vs_vsn_model *model, const double *start, vs_result *result) {
+    vs_context *context = model->context;
+    joint_fit fit = {.model = model, .rounds = vs_own_record(&context->scratch, json_array())};
+    int fits;
+    VS_TRY(prepare(&fit, start));
+    VS_TRY(approach(&fit));
+    if (vs_is(context, VS_OPTION_SOLVER, "direct") && fit.objective.members > 1)
+        VS_TRY(vs_vsn_hessian_create(&fit.objective, model->calibration->strata, &fit.objective.direct));
+    VS_TRY(fit_rounds(&fit, &fits));
+    fit.objective.history = NULL;
+    VS_TRY(settle_levels(&fit));
+    record_estimates(&fit, fits, result->record);
+    if (vs_given(context, VS_OPTION_REPORT))
+        json_object_set(result->plots, "convergence", fit.rounds);
+    if (vs_given(context, VS_OPTION_SE))
+        VS_TRY(vs_vsn_standard_errors(&fit.objective, result->record));
+    if (vs_given(context, VS_OPTION_SUBSAMPLE)) {
+        model->seen = memset(fit.change, 1, (size_t)model->matrix->rows);
+        model->rows_current = false;
+    }
+    VS_TRY(vs_vsn_update(model, true));
+    finish_calibration(&fit);
+    return record_features(model, result);
+}

@@ -1,0 +1,23 @@
+/* Least trimmed squares: the choice of rows for the next fit. */
+#ifndef VS_VSN_TRIMMING_H
+#define VS_VSN_TRIMMING_H
+
+#include "parallel/team.h"
+
+enum { VS_MOST_FITS = 7 };
+
+typedef struct {
+    const vs_team *team; /* over which the rows are spread */
+    int64_t rows;
+    const double *level; /* of each row; NaN if it is not usable */
+    const double *score;
+    const int32_t *stratum;
+    int strata;
+    double quantile;
+} vs_trimming;
+
+/* Collective. Cuts the rows into five bands by level, and marks the whole lowest band, and in each
+ * other band and stratum the rows whose score is at most the quantile. False if `arena` ran out. */
+bool vs_trim(const vs_trimming *trimming, vs_arena *arena, int8_t *chosen);
+
+#endif

@@ -1,0 +1,60 @@
+#include "vsn/vsn.h"
+
+#include "core/record.h"
+#include "vsn/fit.h"
+
+static vs_status check_options(vs_result *result, const vs_result *reference) {
+    vs_context *context = result->context;
+    bool uncalibrated = vs_is(context, VS_OPTION_CALIB, "none");
+    VS_TRY(vs_exclusive(context, VS_OPTION_REFERENCE, VS_OPTION_SUBSAMPLE));
+    VS_TRY(vs_exclusive(context, VS_OPTION_REFERENCE, VS_OPTION_SE));
+    if (uncalibrated && (reference || vs_given(context, VS_OPTION_STRATA)))
+        return VS_MISUSE(context, "--calib none has one pair for the whole matrix, so it cannot be "
+                                  "used with --strata or --reference");
+    if (reference && strcmp(vs_get_text(reference->record, "method"), "vsn") != 0)
+        return VS_FAIL(context, "%s: --reference needs a vsn fit, and this file comes from %s",
+                       reference->origin, vs_get_text(reference->record, "method"));
+    if (!reference && result->data->matrix.samples < 2)
+        return VS_FAIL(context,
+                       "%s: there is only one sample, '%s', and vsn needs at least two; to normalize "
+                       "it against an earlier fit, use --reference",
+                       result->origin, vs_table_id(&result->data->matrix.sample_table, 0));
+    return VARSTAB_OK;
+}
+
+static void record_strata(const vs_calibration *calibration, vs_table *features) {
+    vs_column *column = vs_table_add_numbers(features, "vsn_stratum", VS_CATEGORY, NULL);
+    if (!column)
+        return;
+    column->levels = calibration->names;
+    for (int64_t i = 0; i < features->rows; i++)
+        if (calibration->all_stratum[i] >= 0)
+            vs_numbers(column)[i] = calibration->all_stratum[i];
+}
+
+vs_status vs_vsn(vs_result *result, const vs_result *reference) {
+    vs_context *context = result->context;
+    vs_calibration *calibration;
+    vs_vsn_model model;
+    VS_TRY(check_options(result, reference));
+    VS_TRY(vs_calibration_create(result, reference, &calibration));
+    double *start = VS_NEW(&context->scratch, double, 2 * vs_pair_count(calibration));
+    VS_TRY(vs_vsn_model_create(calibration, &model));
+    if (reference)
+        vs_vsn_allow_all_rows(&model);
+    else
+        VS_TRY(vs_vsn_choose_rows(&model));
+    VS_TRY(vs_vsn_start(&model, start));
+    vs_vsn_check_input(&model, start);
+    VS_TRY(reference ? vs_vsn_fit_to_reference(&model, reference, result)
+                     : vs_vsn_fit_together(&model, start, result));
+    result->values = vs_calibrated_view(calibration);
+    if (calibration->all_stratum)
+        record_strata(calibration, &result->features);
+    VS_TRY(vs_agree(context, &result->arena, vs_calibration_record(calibration, result->record)));
+    if (!vs_given(context, VS_OPTION_SE)) {
+        json_object_set_new(result->record, "se_a", json_null());
+        json_object_set_new(result->record, "se_b", json_null());
+    }
+    return vs_vsn_diagnose(&model, result);
+}
