@@ -91,7 +91,8 @@ varstab_status varstab_read_fit(varstab_context *context, const char *path, vars
 }
 
 static vs_status converged(vs_result *result, vs_status status) {
-    vs_put_flag(result->record, "converged", status == VARSTAB_OK);
+    if (!vs_get(result->record, "converged"))
+        vs_put_flag(result->record, "converged", true);
     return status;
 }
 

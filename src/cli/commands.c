@@ -8,8 +8,19 @@ static varstab_status read_input(varstab_context *context, const request *asked,
                     : varstab_read_matrix(context, asked->file_count, asked->files, &made->data);
 }
 
+/* A fit's column of strata may stand in the input too, and must not be read as a sample. */
+static varstab_status read_fit(varstab_context *context, const request *asked, const char *path, products *made) {
+    varstab_status status = varstab_read_fit(context, path, &made->fit);
+    if (status || setting(asked, "strata"))
+        return status;
+    return varstab_set(context, "strata", varstab_result_text(made->fit, "options.strata"));
+}
+
 static varstab_status run_vsn(varstab_context *context, const request *asked, products *made) {
-    varstab_status status = read_input(context, asked, false, made);
+    const char *reference = setting(asked, "reference");
+    varstab_status status = reference ? read_fit(context, asked, reference, made) : VARSTAB_OK;
+    if (!status)
+        status = read_input(context, asked, false, made);
     return status ? status : varstab_vsn(made->data, &made->result);
 }
 
@@ -33,7 +44,7 @@ static varstab_status run_apply(varstab_context *context, const request *asked, 
     request rest = *asked;
     rest.files++;
     rest.file_count--;
-    varstab_status status = varstab_read_fit(context, asked->files[0], &made->fit);
+    varstab_status status = read_fit(context, asked, asked->files[0], made);
     if (!status)
         status = read_input(context, &rest,
                             varstab_result_text(made->fit, "response") && rest.file_count == 1 && !setting(asked, "columns"),

@@ -71,19 +71,15 @@ static void size_window(vs_matrix *matrix) {
                 vs_size_text(context, (double)held * tile_bytes));
 }
 
-static void release_crew(void *handle) {
-    vs_release(&(*(vs_crew **)handle)->arena, 0);
-}
-
 vs_status vs_matrix_create(vs_context *context, vs_arena *arena, int64_t features, int samples,
                            bool single, bool by_samples, vs_matrix *matrix) {
-    matrix->context = matrix->crew.context = context;
+    matrix->context = context;
     matrix->arena = arena;
     matrix->features = features;
     matrix->samples = samples;
     matrix->single = single;
     matrix->window_first = -1;
-    vs_defer(arena, release_crew, &(vs_crew *){&matrix->crew}, sizeof(vs_crew *));
+    vs_crew_enlist(&matrix->crew, context, arena);
     VS_TRY(vs_choose_kernels(context, &matrix->kernels));
     VS_TRY(vs_grid_create(context, arena, by_samples, &matrix->grid));
 

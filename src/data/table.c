@@ -54,6 +54,14 @@ vs_column *vs_table_add_numbers(vs_table *table, const char *name, vs_column_kin
     return column;
 }
 
+vs_column *vs_table_put_numbers(vs_table *table, const char *name) {
+    vs_table aside = vs_table_in(table->arena, "", table->rows);
+    vs_column *column = vs_table_add_numbers(&aside, name, VS_REAL, NULL);
+    if (column)
+        vs_table_put(table, column);
+    return column;
+}
+
 vs_column *vs_table_add_serial_ids(vs_table *table, const char *prefix) {
     vs_column *column = vs_table_add(table, "id", VS_TEXT);
     for (int64_t row = 0; column && row < table->rows; row++) {

@@ -72,6 +72,9 @@ void vs_table_share(vs_table *table, vs_column *column);
 /* The same, but it replaces a column of its name, other than column 0. */
 void vs_table_put(vs_table *table, vs_column *column);
 
+/* Puts a new column of NaN. */
+vs_column *vs_table_put_numbers(vs_table *table, const char *name);
+
 vs_column *vs_table_find(const vs_table *table, const char *name);
 
 /* Like vs_table_find, with an error that lists near matches. `purpose` begins the message. */

@@ -49,7 +49,15 @@ static vs_status choose_columns(vs_source *source, const vs_layout *layout, vs_c
         vendor = vs_recognize_vendor(&layout->names, choices);
     source->format = vendor.format;
     source->zero_is_missing |= vendor.zero_is_missing && !vs_given(context, VS_OPTION_KEEP_ZEROS);
-    return vs_choose_by_option(context, source->path, &layout->names, choices);
+    VS_TRY(vs_choose_by_option(context, source->path, &layout->names, choices));
+    /* A column that an option names is an annotation, even if it holds numbers. */
+    static const vs_option naming[] = {VS_OPTION_STRATA, VS_OPTION_REPLICATES, VS_OPTION_X,      VS_OPTION_BY,
+                                       VS_OPTION_MEAN,   VS_OPTION_PAIR_BY,    VS_OPTION_CHANNEL};
+    for (int k = 0; k < VS_LENGTH(naming); k++)
+        for (int i = 0; vs_given(context, naming[k]) && i < layout->width; i++)
+            if (vs_is(context, naming[k], vs_string(&layout->names, i)))
+                choices[i] = VS_ANNOTATION;
+    return VARSTAB_OK;
 }
 
 static const char *plain_format(const vs_scan *scan) {

@@ -55,6 +55,8 @@ static void write_record(vs_h5 *h5, const vs_output *output, hid_t uns) {
     vs_put_count(tree, "format_version", VS_FORMAT_VERSION);
     if (!fit_only && json_object_size(output->result->plots))
         json_object_set(tree, "plots", output->result->plots);
+    else
+        json_object_set(tree, "curves", vs_get(output->result->plots, "curves"));
     vs_h5_write_record(h5, uns, "varstab", tree);
 }
 

@@ -2,6 +2,15 @@
 
 #include <omp.h>
 
+static void release_crew(void *handle) {
+    vs_release(&(*(vs_crew **)handle)->arena, 0);
+}
+
+void vs_crew_enlist(vs_crew *crew, vs_context *context, vs_arena *owner) {
+    *crew = (vs_crew){.context = context};
+    vs_defer(owner, release_crew, &crew, sizeof(vs_crew *));
+}
+
 void vs_crew_prepare(vs_crew *crew, size_t scratch_size, int64_t sum_count) {
     int threads = vs_threads(crew->context);
     if (threads != crew->threads || scratch_size > crew->scratch_size ||

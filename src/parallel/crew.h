@@ -9,7 +9,7 @@ typedef struct {
     vs_sum *sums;
 } vs_worker;
 
-/* Keeps its memory from one job to the next. All zeros but `context` is a new crew. */
+/* Keeps its memory from one job to the next. */
 typedef struct {
     vs_context *context;
     vs_arena arena;
@@ -18,6 +18,9 @@ typedef struct {
     size_t scratch_size;
     int64_t sum_capacity, sum_count;
 } vs_crew;
+
+/* A new crew, whose memory goes when `owner` is released. */
+void vs_crew_enlist(vs_crew *crew, vs_context *context, vs_arena *owner);
 
 /* Local, so agree on `crew->arena` afterwards. Gives each thread `scratch_size` doubles and
  * `sum_count` empty sums. */

@@ -34,9 +34,10 @@ static vs_status strata_of_fit(vs_result *result, const vs_result *fit,
                                vs_calibration *calibration) {
     vs_context *context = result->context;
     const vs_table *features = &calibration->matrix->feature_table;
-    const vs_column *column = vs_table_find(features, vs_get_text(fit->record, "options.strata"));
+    const char *usual = vs_get_text(fit->record, "options.strata");
+    const vs_column *column = *usual ? vs_table_find(features, usual) : NULL;
     int64_t *rows = NULL, unknown = 0;
-    if (vs_given(context, VS_OPTION_STRATA))
+    if (vs_given(context, VS_OPTION_STRATA) && !vs_is(context, VS_OPTION_STRATA, usual))
         VS_TRY(vs_table_require(context, features, vs_text(context, VS_OPTION_STRATA), "--strata",
                                 &column));
     if (!column) {
