@@ -3,6 +3,7 @@
 #include "core/record.h"
 
 #include <gsl/gsl_errno.h>
+#include <locale.h>
 #include <stdlib.h>
 
 const char *varstab_version(void) {
@@ -22,11 +23,24 @@ static void restore_gsl_handler(void *handle) {
     (void)gsl_set_error_handler(*(gsl_error_handler_t **)handle);
 }
 
+static void restore_locale(void *handle) {
+    freelocale(uselocale(*(locale_t *)handle));
+}
+
+/* Numbers in files and messages have a decimal point, whatever the caller's locale. */
+static void use_plain_numbers(vs_context *context) {
+    locale_t plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
+    if (plain)
+        vs_defer(&context->scratch, restore_locale, &(locale_t){uselocale(plain)},
+                 sizeof(locale_t));
+}
+
 void vs_enter(vs_context *context) {
     context->error[0] = '\0';
     json_array_clear(context->warnings);
     gsl_error_handler_t *handler = gsl_set_error_handler_off(); /* GSL's own aborts */
     vs_defer(&context->scratch, restore_gsl_handler, &handler, sizeof handler);
+    use_plain_numbers(context);
 }
 
 vs_status vs_leave(vs_context *context, vs_status status) {
@@ -55,7 +69,8 @@ void varstab_data_destroy(varstab_data *data) {
     free(data);
 }
 
-vs_status vs_leave_with_data(vs_context *context, vs_status status, double started, vs_data **data) {
+vs_status vs_leave_with_data(vs_context *context, vs_status status, double started,
+                             vs_data **data) {
     if (status == VARSTAB_OK) {
         (*data)->read_seconds = vs_now() - started;
         json_array_extend(vs_list_at((*data)->record, "warnings"), context->warnings);
@@ -68,7 +83,8 @@ vs_status vs_leave_with_data(vs_context *context, vs_status status, double start
     return status;
 }
 
-vs_status vs_result_create(vs_context *context, const char *origin, vs_data *data, vs_result **made) {
+vs_status vs_result_create(vs_context *context, const char *origin, vs_data *data,
+                           vs_result **made) {
     vs_result *result = *made = calloc(1, sizeof *result);
     if (!result)
         return vs_agree(context, NULL, VS_FAIL(context, "out of memory"));

@@ -7,14 +7,16 @@
 #include "parallel/exchange.h"
 #include "simulate/simulate.h"
 
-static vs_status read_matrix(vs_context *context, int count, const char *const *paths, vs_data **data) {
+static vs_status read_matrix(vs_context *context, int count, const char *const *paths,
+                             vs_data **data) {
     vs_strings list;
     VS_TRY(vs_list_inputs(context, count, paths, &list));
     int64_t others = vs_strings_count(&list) - 1;
     if (others < 0)
         return VS_MISUSE(context, "no input file was named");
     VS_TRY(vs_data_create(context,
-                          others ? vs_format(&context->scratch, "%s and %lld more", vs_string(&list, 0), (long long)others)
+                          others ? vs_format(&context->scratch, "%s and %lld more",
+                                             vs_string(&list, 0), (long long)others)
                                  : vs_string(&list, 0),
                           data));
     (*data)->is_matrix = true;
@@ -66,7 +68,8 @@ static vs_status supply(void *state, bool restart, vs_dealer *dealer, bool *more
             int64_t row = given->first + given->next;
             double value = given->values[given->next * given->samples + j];
             if (isinf(value))
-                return VS_FAIL(given->context, "the caller's matrix is infinite at row %lld, sample %d (from 0)",
+                return VS_FAIL(given->context,
+                               "the caller's matrix is infinite at row %lld, sample %d (from 0)",
                                (long long)row, j);
             vs_deal(dealer, row, j, value);
         }
@@ -80,8 +83,12 @@ static vs_status create_matrix(vs_data *data, int64_t rows, int samples, const d
     int64_t bounds[] = {samples, -samples, rows, values || !rows ? 0 : -1};
     vs_reduce_counts(&context->world, VS_LOWEST, bounds, VS_LENGTH(bounds));
     int64_t features = vs_total(&context->world, rows);
-    if (bounds[0] < 1 || bounds[0] != -bounds[1] || bounds[2] < 0 || bounds[3] < 0 || features < 1 || features > INT_MAX)
-        return VS_MISUSE(context, "a matrix needs from 1 to %d rows in all, their values, and the same positive number of samples on every rank", INT_MAX);
+    if (bounds[0] < 1 || bounds[0] != -bounds[1] || bounds[2] < 0 || bounds[3] < 0 ||
+        features < 1 || features > INT_MAX)
+        return VS_MISUSE(context,
+                         "a matrix needs from 1 to %d rows in all, their values, and the same "
+                         "positive number of samples on every rank",
+                         INT_MAX);
     data->is_matrix = true;
     data->given_rows = rows;
     matrix->feature_table = vs_table_in(&data->arena, data->origin, features);
@@ -89,8 +96,11 @@ static vs_status create_matrix(vs_data *data, int64_t rows, int samples, const d
     if (vs_is_root(context))
         vs_table_add_serial_ids(&matrix->feature_table, "feature");
     vs_table_add_serial_ids(&matrix->sample_table, "sample");
-    VS_TRY(vs_matrix_create(context, &data->arena, features, samples, false, vs_given(context, VS_OPTION_REFERENCE), matrix));
-    return vs_matrix_deal(matrix, supply, &(given_rows){context, values, vs_total_before(&context->world, rows), rows, 0, samples});
+    VS_TRY(vs_matrix_create(context, &data->arena, features, samples, false,
+                            vs_given(context, VS_OPTION_REFERENCE), matrix));
+    return vs_matrix_deal(
+        matrix, supply,
+        &(given_rows){context, values, vs_total_before(&context->world, rows), rows, 0, samples});
 }
 
 varstab_status varstab_matrix_create(varstab_context *context, int64_t rows, int samples,
@@ -111,19 +121,24 @@ varstab_status varstab_table_create(varstab_context *context, int64_t rows, vars
         status = VS_MISUSE(context, "a rank cannot give a negative number of rows");
     if (status == VARSTAB_OK) {
         (*data)->given_rows = rows;
-        (*data)->table = vs_table_in(&(*data)->arena, (*data)->origin, vs_total(&context->world, rows));
+        (*data)->table =
+            vs_table_in(&(*data)->arena, (*data)->origin, vs_total(&context->world, rows));
     }
     return vs_leave_with_data(context, status, started, data);
 }
 
 /* `numbers` or `texts` is given. */
-static vs_status add_column(vs_data *data, varstab_axis axis, const char *name, const double *numbers,
-                            const char *const *texts, vs_column_kind kind) {
+static vs_status add_column(vs_data *data, varstab_axis axis, const char *name,
+                            const double *numbers, const char *const *texts, vs_column_kind kind) {
     vs_context *context = data->context;
     const bool of_samples = axis == VARSTAB_SAMPLES;
     if (data->given_rows < 0 || (of_samples && !data->is_matrix))
-        return VS_MISUSE(context, "columns can be added only to the rows or samples of data that the caller made");
-    vs_table *table = of_samples ? &data->matrix.sample_table : data->is_matrix ? &data->matrix.feature_table : &data->table;
+        return VS_MISUSE(
+            context,
+            "columns can be added only to the rows or samples of data that the caller made");
+    vs_table *table = of_samples        ? &data->matrix.sample_table
+                      : data->is_matrix ? &data->matrix.feature_table
+                                        : &data->table;
     const bool is_id = data->is_matrix && !strcmp(name, "id");
     const int64_t count = of_samples ? table->rows : data->given_rows;
     vs_table fresh = vs_table_in(&data->arena, "", table->rows);
@@ -134,7 +149,8 @@ static vs_status add_column(vs_data *data, varstab_axis axis, const char *name, 
     VS_TRY(vs_agree_on_memory(context, &data->arena));
     const void *bytes = kind == VS_TEXT ? (const void *)own.text.data : numbers;
     size_t size = kind == VS_TEXT ? own.text.size : (size_t)count * sizeof *numbers;
-    vs_buffer text = {.arena = &context->scratch}, *all = kind == VS_TEXT ? &text : &column->numbers;
+    vs_buffer text = {.arena = &context->scratch},
+              *all = kind == VS_TEXT ? &text : &column->numbers;
     if (of_samples)
         vs_buffer_append(all, bytes, size);
     else
@@ -143,7 +159,8 @@ static vs_status add_column(vs_data *data, varstab_axis axis, const char *name, 
         return vs_agree_on_memory(context, &data->arena);
     vs_strings_add_all(&column->text, text.data, text.size);
     vs_column *old = vs_table_find(table, name);
-    column = is_id && kind != VS_TEXT && !data->arena.refused ? vs_table_add_ids(&fresh, column) : column;
+    column = is_id && kind != VS_TEXT && !data->arena.refused ? vs_table_add_ids(&fresh, column)
+                                                              : column;
     if (old && column)
         *old = *column;
     else if (column)

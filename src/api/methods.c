@@ -43,12 +43,15 @@ static vs_status record_run(vs_result *result, double seconds, vs_traffic before
     vs_put_count(record, "threads", vs_threads(context));
     vs_put_text(record, "kernel", kernels->name);
     int across = data->is_matrix ? matrix->grid.across.size : 1;
-    vs_put_text(record, "grid", vs_format(&context->scratch, "%dx%d", context->world.size / across, across));
+    vs_put_text(record, "grid",
+                vs_format(&context->scratch, "%dx%d", context->world.size / across, across));
     vs_put_flag(record, "streamed", data->is_matrix && vs_matrix_streams(matrix));
     if (data->is_matrix)
         vs_put_count(record, "passes", matrix->passes);
-    vs_put_count(vs_object_at(record, "communication"), "messages", context->traffic.messages - before.messages);
-    vs_put_count(vs_object_at(record, "communication"), "bytes", context->traffic.bytes - before.bytes);
+    vs_put_count(vs_object_at(record, "communication"), "messages",
+                 context->traffic.messages - before.messages);
+    vs_put_count(vs_object_at(record, "communication"), "bytes",
+                 context->traffic.bytes - before.bytes);
     double waiting = context->traffic.seconds - before.seconds, peak = vs_peak_memory();
     vs_reduce(&context->world, VS_HIGHEST, &peak, 1);
     vs_put_number(record, "peak_memory", peak);
@@ -62,7 +65,8 @@ static vs_status record_run(vs_result *result, double seconds, vs_traffic before
     return vs_broadcast_record(context, 0, record);
 }
 
-static vs_status run(vs_data *data, const char *name, method *work, const vs_result *fit, vs_result **result) {
+static vs_status run(vs_data *data, const char *name, method *work, const vs_result *fit,
+                     vs_result **result) {
     vs_context *context = data->context;
     const double started = vs_now();
     const vs_traffic before = context->traffic;
@@ -75,7 +79,8 @@ static vs_status run(vs_data *data, const char *name, method *work, const vs_res
     return record_run(*result, vs_now() - started, before);
 }
 
-static vs_status call(vs_data *data, const char *name, method *work, const vs_result *fit, vs_result **result) {
+static vs_status call(vs_data *data, const char *name, method *work, const vs_result *fit,
+                      vs_result **result) {
     vs_enter(data->context);
     return vs_leave_with_result(data->context, run(data, name, work, fit, result), result);
 }
@@ -99,7 +104,9 @@ static vs_status converged(vs_result *result, vs_status status) {
 static vs_status fit_vsn(vs_result *result, const vs_result *unused) {
     vs_context *context = result->context;
     vs_result *reference = NULL;
-    vs_status status = result->data->is_matrix ? VARSTAB_OK : VS_MISUSE(context, "vsn takes a matrix, not a table");
+    vs_status status = result->data->is_matrix
+                           ? VARSTAB_OK
+                           : VS_MISUSE(context, "vsn takes a matrix, not a table");
     (void)unused;
     if (status == VARSTAB_OK && vs_given(context, VS_OPTION_REFERENCE))
         status = read_fit(context, vs_text(context, VS_OPTION_REFERENCE), &reference);
@@ -146,11 +153,12 @@ static vs_status apply(vs_result *result, const vs_result *fit) {
         return vs_vsn_apply(result, fit);
     if (!strcmp(name, "glog") || !strcmp(name, "boxcox"))
         return vs_transform_apply(result, fit);
-    return VS_FAIL(context, "%s: a %s fit holds no transformation that can be applied to a %s", fit->origin, name,
-                   result->data->is_matrix ? "matrix" : "table");
+    return VS_FAIL(context, "%s: a %s fit holds no transformation that can be applied to a %s",
+                   fit->origin, name, result->data->is_matrix ? "matrix" : "table");
 }
 
-varstab_status varstab_apply(const varstab_result *fit, varstab_data *data, varstab_result **result) {
+varstab_status varstab_apply(const varstab_result *fit, varstab_data *data,
+                             varstab_result **result) {
     return call(data, "apply", apply, fit, result);
 }
 
@@ -183,7 +191,8 @@ static vs_status describe(vs_result *result, const vs_result *unused) {
         return VARSTAB_OK;
     vs_census census;
     VS_TRY(vs_take_census(matrix, &result->context->scratch, &census));
-    vs_put_count(result->record, "missing", matrix->features * matrix->samples - (int64_t)census.total.observed);
+    vs_put_count(result->record, "missing",
+                 matrix->features * matrix->samples - (int64_t)census.total.observed);
     vs_put_count(result->record, "zeros", (int64_t)census.total.zeros);
     vs_put_number(result->record, "lowest", census.total.lowest);
     vs_put_number(result->record, "highest", census.total.highest);
@@ -191,12 +200,15 @@ static vs_status describe(vs_result *result, const vs_result *unused) {
 }
 
 varstab_status varstab_describe(varstab_data *data, varstab_result **result) {
-    return call(data, vs_get(data->record, "truth") ? "simulate" : "convert", describe, NULL, result);
+    return call(data, vs_get(data->record, "truth") ? "simulate" : "convert", describe, NULL,
+                result);
 }
 
-static vs_status inspect_data(vs_context *context, const char *path, bool as_table, vs_result **result) {
+static vs_status inspect_data(vs_context *context, const char *path, bool as_table,
+                              vs_result **result) {
     vs_data *data;
-    VS_TRY(as_table ? varstab_read_table(context, path, &data) : varstab_read_matrix(context, 1, &path, &data));
+    VS_TRY(as_table ? varstab_read_table(context, path, &data)
+                    : varstab_read_matrix(context, 1, &path, &data));
     vs_status status = call(data, "info", describe, NULL, result);
     if (status == VARSTAB_OK)
         (*result)->own_data = data;
@@ -205,18 +217,21 @@ static vs_status inspect_data(vs_context *context, const char *path, bool as_tab
     return status;
 }
 
-varstab_status varstab_inspect(varstab_context *context, const char *path, varstab_result **result) {
+varstab_status varstab_inspect(varstab_context *context, const char *path,
+                               varstab_result **result) {
     vs_result *fit = NULL;
     *result = NULL;
     vs_enter(context);
     vs_contents contents = vs_peek(context, path);
-    VS_TRY(vs_leave_with_result(context, contents.fit ? read_fit(context, path, &fit) : VARSTAB_OK, &fit));
+    VS_TRY(vs_leave_with_result(context, contents.fit ? read_fit(context, path, &fit) : VARSTAB_OK,
+                                &fit));
     if (fit && !contents.matrix && !contents.table) {
         vs_put_text(fit->record, "kind", "fit");
         *result = fit;
         return VARSTAB_OK;
     }
-    vs_status status = inspect_data(context, path, contents.table || vs_given(context, VS_OPTION_TABLE), result);
+    vs_status status =
+        inspect_data(context, path, contents.table || vs_given(context, VS_OPTION_TABLE), result);
     if (status == VARSTAB_OK && fit)
         json_object_set((*result)->record, "fit", fit->record);
     varstab_result_destroy(fit);

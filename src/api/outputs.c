@@ -24,7 +24,10 @@ static bool is_hdf5(const char *path) {
 static vs_status check_name(vs_context *context, vs_option option) {
     const char *path = vs_text(context, option);
     if ((option == VS_OPTION_OUTPUT || option == VS_OPTION_RESIDUALS) && !vs_format_of(path))
-        return VS_MISUSE(context, "%s: the name does not say which format to write; end it in .h5, .h5ad, .tsv, .txt or .csv (text may add .gz)", path);
+        return VS_MISUSE(context,
+                         "%s: the name does not say which format to write; end it in .h5, .h5ad, "
+                         ".tsv, .txt or .csv (text may add .gz)",
+                         path);
     if (option == VS_OPTION_SAVE_FIT && vs_format_of(path) && !is_hdf5(path))
         return VS_MISUSE(context, "%s: a saved fit is an HDF5 file; end its name in .h5", path);
     return VARSTAB_OK;
@@ -40,12 +43,14 @@ static vs_status check_paths(vs_context *context, vs_strings *inputs) {
             continue;
         for (int64_t k = 0; k < vs_strings_count(inputs); k++)
             if (vs_same_file(path, vs_string(inputs, k)))
-                return VS_FAIL(context, "%s: this is an input, and is never overwritten; give --%s another name", path,
-                               vs_option_name(written[i]));
+                return VS_FAIL(
+                    context,
+                    "%s: this is an input, and is never overwritten; give --%s another name", path,
+                    vs_option_name(written[i]));
         for (int k = 0; k < i; k++)
             if (vs_given(context, written[k]) && vs_same_file(path, vs_text(context, written[k])))
-                return VS_MISUSE(context, "%s: --%s and --%s name the same file", path, vs_option_name(written[k]),
-                                 vs_option_name(written[i]));
+                return VS_MISUSE(context, "%s: --%s and --%s name the same file", path,
+                                 vs_option_name(written[k]), vs_option_name(written[i]));
         VS_TRY(vs_stage(context, path, &staged));
         varstab_abandon_outputs(context);
         VS_TRY(check_name(context, written[i]));
@@ -57,7 +62,8 @@ static vs_status check_outputs(vs_context *context, vs_strings *inputs) {
     return vs_agree(context, NULL, vs_is_root(context) ? check_paths(context, inputs) : VARSTAB_OK);
 }
 
-varstab_status varstab_check_outputs(varstab_context *context, int count, const char *const *inputs) {
+varstab_status varstab_check_outputs(varstab_context *context, int count,
+                                     const char *const *inputs) {
     vs_strings list;
     vs_enter(context);
     vs_status status = vs_list_inputs(context, count, inputs, &list);
@@ -67,7 +73,9 @@ varstab_status varstab_check_outputs(varstab_context *context, int count, const 
 /* Every rank learns the name, to write there and to clean up if rank 0 dies. */
 static vs_status stage(vs_context *context, vs_output *output) {
     vs_buffer name = {.arena = &context->scratch};
-    VS_TRY(vs_agree(context, NULL, vs_is_root(context) ? vs_stage(context, output->path, &output->staged) : VARSTAB_OK));
+    VS_TRY(vs_agree(context, NULL,
+                    vs_is_root(context) ? vs_stage(context, output->path, &output->staged)
+                                        : VARSTAB_OK));
     if (vs_is_root(context))
         vs_buffer_put(&name, output->staged);
     VS_TRY(vs_broadcast_buffer(context, 0, &name));
@@ -99,13 +107,17 @@ static vs_status plan(vs_result *result, vs_option option, vs_output *output) {
     if (option == VS_OPTION_SAVE_FIT || option == VS_OPTION_REPORT)
         return vs_get(result->record, "converged")
                    ? VARSTAB_OK
-                   : VS_MISUSE(context, "--%s needs a fit, and this result is none", vs_option_name(option));
+                   : VS_MISUSE(context, "--%s needs a fit, and this result is none",
+                               vs_option_name(option));
     VS_TRY(vs_complete_table(result));
     output->values = view->fill ? view : NULL;
     output->table = !view->fill && result->is_table && table->arena ? table : NULL;
-    output->single = vs_given(context, VS_OPTION_FLOAT32) || (view->fill && !view->state && view->matrix->single);
+    output->single = vs_given(context, VS_OPTION_FLOAT32) ||
+                     (view->fill && !view->state && view->matrix->single);
     if (!output->values && !output->table)
-        return VS_MISUSE(context, "this result has nothing for --%s; residuals must be asked for before the fit", vs_option_name(option));
+        return VS_MISUSE(
+            context, "this result has nothing for --%s; residuals must be asked for before the fit",
+            vs_option_name(option));
     return VARSTAB_OK;
 }
 
@@ -124,7 +136,8 @@ static vs_status write_one(vs_result *result, vs_option option, outputs *all) {
     VS_TRY(stage(context, output));
     if (option == VS_OPTION_REPORT) {
         all->count++;
-        return vs_agree(context, NULL, vs_is_root(context) ? write_from_root(output, true) : VARSTAB_OK);
+        return vs_agree(context, NULL,
+                        vs_is_root(context) ? write_from_root(output, true) : VARSTAB_OK);
     }
     all->hdf5[all->count] = option == VS_OPTION_SAVE_FIT || is_hdf5(output->path);
     return all->hdf5[all->count++] ? vs_write_hdf5(output) : vs_write_text(output);
@@ -139,7 +152,8 @@ static vs_status write_truth(vs_result *result, outputs *all) {
     vs_output *output = &all->files[all->count++];
     *output = (vs_output){vs_format(&context->scratch, "%s.truth.json", path), NULL, result};
     VS_TRY(stage(context, output));
-    return vs_agree(context, NULL, vs_is_root(context) ? write_from_root(output, false) : VARSTAB_OK);
+    return vs_agree(context, NULL,
+                    vs_is_root(context) ? write_from_root(output, false) : VARSTAB_OK);
 }
 
 static vs_status publish(vs_context *context, const outputs *all) {
@@ -160,7 +174,8 @@ static void record_writing(vs_result *result, double started) {
     double figures[] = {vs_now() - started, vs_peak_memory()};
     vs_reduce(&result->context->world, VS_HIGHEST, figures, VS_LENGTH(figures));
     vs_put_number(times, "write", figures[0]);
-    vs_put_number(times, "total", vs_get_number(times, "read") + vs_get_number(times, "fit") + figures[0]);
+    vs_put_number(times, "total",
+                  vs_get_number(times, "read") + vs_get_number(times, "fit") + figures[0]);
     vs_put_number(result->record, "peak_memory", figures[1]);
 }
 

@@ -37,20 +37,24 @@ static vs_status check_range(vs_context *context, int64_t first, int64_t rows, i
                               (long long)rows, (long long)first, (long long)size));
 }
 
-static vs_status fetch_values(const vs_result *result, int64_t first, int64_t rows, double *values) {
+static vs_status fetch_values(const vs_result *result, int64_t first, int64_t rows,
+                              double *values) {
     const vs_view *view = &result->values;
     if (!view->fill)
         return VS_MISUSE(result->context, "this result has no matrix of values");
     VS_TRY(check_range(result->context, first, rows, view->matrix->features));
-    return vs_view_fetch(view, (vs_rectangle){first, rows, 0, view->samples}, values, view->samples, 1);
+    return vs_view_fetch(view, (vs_rectangle){first, rows, 0, view->samples}, values, view->samples,
+                         1);
 }
 
-varstab_status varstab_result_values(varstab_result *result, int64_t first, int64_t rows, double *values) {
+varstab_status varstab_result_values(varstab_result *result, int64_t first, int64_t rows,
+                                     double *values) {
     vs_enter(result->context);
     return vs_leave(result->context, fetch_values(result, first, rows, values));
 }
 
-static vs_status find_numbers(vs_context *context, const vs_table *table, const char *name, const double **all) {
+static vs_status find_numbers(vs_context *context, const vs_table *table, const char *name,
+                              const double **all) {
     const vs_column *column;
     VS_TRY(vs_table_require(context, table, name, "the caller", &column));
     return vs_column_values(context, table, column, all);
@@ -65,7 +69,8 @@ static vs_status fetch_column(vs_result *result, const char *name, int64_t first
     int64_t size = table->rows;
     vs_broadcast(&context->world, 0, &size, sizeof size);
     VS_TRY(check_range(context, first, rows, size));
-    VS_TRY(vs_agree(context, NULL, vs_is_root(context) ? find_numbers(context, table, name, &all) : VARSTAB_OK));
+    VS_TRY(vs_agree(context, NULL,
+                    vs_is_root(context) ? find_numbers(context, table, name, &all) : VARSTAB_OK));
     return vs_scatter(context, all, sizeof *all, first, rows, values);
 }
 

@@ -6,7 +6,8 @@
 #include <string.h>
 
 /* Only the first mistake is told. */
-__attribute__((format(printf, 2, 3))) static void complain(request *asked, const char *format, ...) {
+__attribute__((format(printf, 2, 3))) static void complain(request *asked, const char *format,
+                                                           ...) {
     va_list arguments;
     va_start(arguments, format);
     if (!*asked->error)
@@ -52,12 +53,14 @@ static int find_option(request *asked, const char *typed, size_t length) {
         }
     }
     if (elsewhere >= 0)
-        complain(asked, "--%.*s is not an option of %s; it is one of:%s", (int)length, typed, asked->command->name,
-                 varstab_option(elsewhere, VARSTAB_OPTION_COMMANDS));
+        complain(asked, "--%.*s is not an option of %s; it is one of:%s", (int)length, typed,
+                 asked->command->name, varstab_option(elsewhere, VARSTAB_OPTION_COMMANDS));
     else if (nearest)
-        complain(asked, "there is no option --%.*s; did you mean --%s?", (int)length, typed, nearest);
+        complain(asked, "there is no option --%.*s; did you mean --%s?", (int)length, typed,
+                 nearest);
     else
-        complain(asked, "there is no option --%.*s; 'varstab %s --help' lists them", (int)length, typed, asked->command->name);
+        complain(asked, "there is no option --%.*s; 'varstab %s --help' lists them", (int)length,
+                 typed, asked->command->name);
     return -1;
 }
 
@@ -107,16 +110,21 @@ static void check_files(request *asked) {
         complain(asked, "name a command; 'varstab --help' lists them");
         return;
     }
-    bool one_table = setting(asked, "formula") || setting(asked, "table"), listed = setting(asked, "inputs");
-    bool writes = setting(asked, "output") || setting(asked, "save-fit") || setting(asked, "report");
+    bool one_table = setting(asked, "formula") || setting(asked, "table"),
+         listed = setting(asked, "inputs");
+    bool writes =
+        setting(asked, "output") || setting(asked, "save-fit") || setting(asked, "report");
     if (one_table && (asked->file_count != 1 || listed))
         complain(asked, "a table is read from exactly one file");
     else if (asked->file_count + listed < chosen->fewest_files)
-        complain(asked, "an input is missing; usage: varstab %s %s", chosen->name, chosen->operands);
+        complain(asked, "an input is missing; usage: varstab %s %s", chosen->name,
+                 chosen->operands);
     else if (asked->file_count > chosen->most_files)
-        complain(asked, "'%s' is one file too many; usage: varstab %s %s", asked->files[chosen->most_files], chosen->name, chosen->operands);
+        complain(asked, "'%s' is one file too many; usage: varstab %s %s",
+                 asked->files[chosen->most_files], chosen->name, chosen->operands);
     else if (chosen->needs_output && !writes)
-        complain(asked, "the output is missing: name it with -o; usage: varstab %s %s", chosen->name, chosen->operands);
+        complain(asked, "the output is missing: name it with -o; usage: varstab %s %s",
+                 chosen->name, chosen->operands);
 }
 
 void parse_arguments(int argc, char **argv, request *asked) {
@@ -138,7 +146,8 @@ void parse_arguments(int argc, char **argv, request *asked) {
         else if (!strcmp(word, "--"))
             only_files = true;
         else
-            i += take_option(asked, !strcmp(word, "-o") ? "output" : word + 1 + (word[1] == '-'), argv[i + 1]);
+            i += take_option(asked, !strcmp(word, "-o") ? "output" : word + 1 + (word[1] == '-'),
+                             argv[i + 1]);
     }
     check_files(asked);
 }

@@ -3,13 +3,15 @@
 
 #include <limits.h>
 
-static varstab_status read_input(varstab_context *context, const request *asked, bool as_table, products *made) {
+static varstab_status read_input(varstab_context *context, const request *asked, bool as_table,
+                                 products *made) {
     return as_table ? varstab_read_table(context, asked->files[0], &made->data)
                     : varstab_read_matrix(context, asked->file_count, asked->files, &made->data);
 }
 
 /* A fit's column of strata may stand in the input too, and must not be read as a sample. */
-static varstab_status read_fit(varstab_context *context, const request *asked, const char *path, products *made) {
+static varstab_status read_fit(varstab_context *context, const request *asked, const char *path,
+                               products *made) {
     varstab_status status = varstab_read_fit(context, path, &made->fit);
     if (status || setting(asked, "strata"))
         return status;
@@ -35,7 +37,8 @@ static varstab_status run_boxcox(varstab_context *context, const request *asked,
 }
 
 static varstab_status run_varfun(varstab_context *context, const request *asked, products *made) {
-    varstab_status status = read_input(context, asked, setting(asked, "variance") || setting(asked, "sd"), made);
+    varstab_status status =
+        read_input(context, asked, setting(asked, "variance") || setting(asked, "sd"), made);
     return status ? status : varstab_varfun(made->data, &made->result);
 }
 
@@ -47,7 +50,8 @@ static varstab_status run_apply(varstab_context *context, const request *asked, 
     varstab_status status = read_fit(context, asked, asked->files[0], made);
     if (!status)
         status = read_input(context, &rest,
-                            varstab_result_text(made->fit, "response") && rest.file_count == 1 && !setting(asked, "columns"),
+                            varstab_result_text(made->fit, "response") && rest.file_count == 1 &&
+                                !setting(asked, "columns"),
                             made);
     return status ? status : varstab_apply(made->fit, made->data, &made->result);
 }
@@ -71,17 +75,21 @@ const command commands[] = {
     {"vsn", "IN... -o OUT", "calibrate and stabilize a matrix",
      "raw.tsv -o normalized.tsv --report report.html", 1, INT_MAX, true, run_vsn, summarize_vsn},
     {"glog", "IN... [-o OUT]", "estimate the generalized log together with a linear model",
-     "raw.tsv --samples sheet.tsv --design '~ dose' --alpha estimate", 1, INT_MAX, false, run_glog, summarize_transform},
+     "raw.tsv --samples sheet.tsv --design '~ dose' --alpha estimate", 1, INT_MAX, false, run_glog,
+     summarize_transform},
     {"boxcox", "IN... [-o OUT]", "estimate the Box-Cox power together with a linear model",
-     "poisons.tsv --formula 'time ~ factor(poison) + treat'", 1, INT_MAX, false, run_boxcox, summarize_transform},
+     "poisons.tsv --formula 'time ~ factor(poison) + treat'", 1, INT_MAX, false, run_boxcox,
+     summarize_transform},
     {"varfun", "IN [-o OUT]", "smooth a variance function",
-     "table.tsv --x position --variance s2 --df 3 -o smooth.tsv", 1, 1, false, run_varfun, summarize_varfun},
+     "table.tsv --x position --variance s2 --df 3 -o smooth.tsv", 1, 1, false, run_varfun,
+     summarize_varfun},
     {"apply", "FIT IN... -o OUT", "apply or undo a saved transformation",
-     "fit.h5 normalized.tsv -o raw-again.tsv --inverse", 2, INT_MAX, true, run_apply, summarize_data},
-    {"convert", "IN... -o OUT", "change format; join files", "site1.tsv site2.h5ad -o all.h5", 1, INT_MAX, true,
-     run_convert, summarize_data},
+     "fit.h5 normalized.tsv -o raw-again.tsv --inverse", 2, INT_MAX, true, run_apply,
+     summarize_data},
+    {"convert", "IN... -o OUT", "change format; join files", "site1.tsv site2.h5ad -o all.h5", 1,
+     INT_MAX, true, run_convert, summarize_data},
     {"simulate", "-o OUT", "make data from the error model, with the truth stored beside it",
      "--features 20000 --samples 100 -o simulated.h5", 0, 0, true, run_simulate, summarize_data},
-    {"info", "FILE", "say what a file holds and how it would be read", "proteinGroups.txt", 1, 1, false, run_info,
-     summarize_data},
+    {"info", "FILE", "say what a file holds and how it would be read", "proteinGroups.txt", 1, 1,
+     false, run_info, summarize_data},
     {0}};

@@ -35,7 +35,8 @@ static void show_progress(const char *stage, double fraction) {
     char bar[BAR + 1] = "";
     for (int i = 0; i < BAR; i++)
         bar[i] = i < fraction * BAR ? '#' : '-';
-    (void)fprintf(stderr, "\r\033[K%-10s [%s] %3.0f%%  %.1f s", stage, bar, 100 * fraction, elapsed);
+    (void)fprintf(stderr, "\r\033[K%-10s [%s] %3.0f%%  %.1f s", stage, bar, 100 * fraction,
+                  elapsed);
     console.bar_shown = true;
 }
 

@@ -29,7 +29,8 @@ static void print_options(const command *of) {
             topic = varstab_option(i, VARSTAB_OPTION_TOPIC);
             printf("\n%s:\n", topic);
         }
-        (void)snprintf(usage, sizeof usage, "--%s %s", name, varstab_option(i, VARSTAB_OPTION_ARGUMENT));
+        (void)snprintf(usage, sizeof usage, "--%s %s", name,
+                       varstab_option(i, VARSTAB_OPTION_ARGUMENT));
         (void)snprintf(help, sizeof help, "%s%s%s%s", varstab_option(i, VARSTAB_OPTION_HELP),
                        *fallback ? " (default " : "", fallback, *fallback ? ")" : "");
         print_option(usage, help);
@@ -56,7 +57,8 @@ void print_help(const command *of) {
         (void)snprintf(usage, sizeof usage, "%s %s", known->name, known->operands);
         print_option(usage, known->job);
     }
-    printf("\n'varstab COMMAND --help' lists a command's options; 'varstab --version' gives the version.\n"
+    printf("\n'varstab COMMAND --help' lists a command's options; 'varstab --version' gives the "
+           "version.\n"
            "Exit codes: 0 success; 1 bad input or a failure; 2 bad usage; 3 no convergence;\n"
            "75 stopped at a checkpoint.\n");
 }

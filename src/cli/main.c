@@ -4,7 +4,8 @@
 
 /* The rank that a launcher has given this process, or -1 without one. */
 static int launched_rank(void) {
-    static const char *const names[] = {"OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "PALS_RANKID"};
+    static const char *const names[] = {"OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK",
+                                        "PALS_RANKID"};
     for (size_t i = 0; i < sizeof names / sizeof *names; i++) {
         const char *rank = getenv(names[i]);
         if (rank)
@@ -13,8 +14,8 @@ static int launched_rank(void) {
     return -1;
 }
 
-/* Alone, Open MPI would start a daemon and probe every network, which takes longer than a small fit.
- * What the user has set stands. */
+/* Alone, Open MPI would start a daemon and probe every network, which takes longer than a small
+ * fit. What the user has set stands. */
 static void start_mpi(int *argc, char ***argv) {
     if (launched_rank() < 0 && !getenv("SLURM_STEP_ID")) {
         (void)setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);

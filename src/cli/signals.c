@@ -27,7 +27,8 @@ static void clean_up_and_die(int number) {
 static void handle(int number, void (*handler)(int)) {
     struct sigaction before, action = {.sa_handler = handler, .sa_flags = SA_RESTART};
     /* What nohup has switched off stays off. */
-    if (sigaction(number, NULL, &before) == 0 && (before.sa_handler != SIG_IGN || handler == ask_to_stop))
+    if (sigaction(number, NULL, &before) == 0 &&
+        (before.sa_handler != SIG_IGN || handler == ask_to_stop))
         (void)sigaction(number, &action, NULL);
 }
 

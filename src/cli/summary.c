@@ -66,9 +66,11 @@ static void print_shape(const place *top) {
 }
 
 static void print_flatness(const place *top) {
-    if (!isnan(number(top, "diagnostics.sd_ratio_after")) && !isnan(number(top, "diagnostics.sd_ratio_before")))
+    if (!isnan(number(top, "diagnostics.sd_ratio_after")) &&
+        !isnan(number(top, "diagnostics.sd_ratio_before")))
         printf("SD across the intensity range, largest over smallest: %.2f after, %.2f before\n",
-               number(top, "diagnostics.sd_ratio_after"), number(top, "diagnostics.sd_ratio_before"));
+               number(top, "diagnostics.sd_ratio_after"),
+               number(top, "diagnostics.sd_ratio_before"));
 }
 
 void summarize_vsn(const varstab_result *result) {
@@ -79,9 +81,11 @@ void summarize_vsn(const varstab_result *result) {
     if (strata > 1)
         printf(" in %d strata", strata);
     if (*text(&top, "reference.file"))
-        printf(", each fitted alone to %.0f features of the reference\n", number(&top, "features_used"));
+        printf(", each fitted alone to %.0f features of the reference\n",
+               number(&top, "features_used"));
     else
-        printf("; converged on %.0f features, with %.0f trimmed\n", number(&top, "features_used"), number(&top, "features_trimmed"));
+        printf("; converged on %.0f features, with %.0f trimmed\n", number(&top, "features_used"),
+               number(&top, "features_trimmed"));
     printf("sigma2 = %.6g%s\n", number(&top, "sigma2"),
            number(&top, "log_limit") == 1 ? "; in the log limit, where h is log(y - alpha)" : "");
     print_flatness(&top);
@@ -113,7 +117,8 @@ static void print_interval(const place *at, const char *low, const char *high) {
 static void print_criteria(const place *top) {
     for (int i = 0; i < length(top, "criteria"); i++) {
         place criterion = item(top, "criteria", i);
-        printf("  %-11s lambda = %-12.6g %g%% set:", text(&criterion, "name"), number(&criterion, "lambda"), 100 * number(top, "level"));
+        printf("  %-11s lambda = %-12.6g %g%% set:", text(&criterion, "name"),
+               number(&criterion, "lambda"), 100 * number(top, "level"));
         for (int k = 0; k < length(&criterion, "confidence_set"); k++) {
             place piece = item(&criterion, "confidence_set", k);
             printf(" ");
@@ -129,7 +134,8 @@ static void print_criteria(const place *top) {
 }
 
 /* Each row is its numbers, and then its name. */
-static void print_table(const place *top, const char *list, const char *const *keys, int columns, int most) {
+static void print_table(const place *top, const char *list, const char *const *keys, int columns,
+                        int most) {
     for (int i = -1; length(top, list) && i < length(top, list) && i < most; i++) {
         place row = item(top, list, i);
         for (int k = 0; k < columns; k++) {
@@ -150,7 +156,8 @@ void summarize_transform(const varstab_result *result) {
     const place top = {result, ""};
     printf("%s: ", text(&top, "method"));
     print_shape(&top);
-    printf("; %.0f responses, %.0f residual degrees of freedom\n", number(&top, "n"), number(&top, "residual_df"));
+    printf("; %.0f responses, %.0f residual degrees of freedom\n", number(&top, "n"),
+           number(&top, "residual_df"));
     printf("lambda = %.8g (%s)", number(&top, "lambda"), text(&top, "criterion"));
     if (!strcmp(text(&top, "criterion"), "ml")) {
         printf("; %g%% interval ", 100 * number(&top, "level"));
@@ -164,11 +171,14 @@ void summarize_transform(const varstab_result *result) {
         printf("alpha: one for each sample; --json lists them\n");
     else if (!isnan(number(&top, "alpha")))
         printf("alpha = %.8g\n", number(&top, "alpha"));
-    printf("log-likelihood = %.8g; sigma2 = %.6g\n", number(&top, "loglik"), number(&top, "sigma2"));
+    printf("log-likelihood = %.8g; sigma2 = %.6g\n", number(&top, "loglik"),
+           number(&top, "sigma2"));
     if (!isnan(number(&top, "tests.log.p")))
-        printf("test of the log: chi2 = %.5g, p = %.3g\n", number(&top, "tests.log.statistic"), number(&top, "tests.log.p"));
+        printf("test of the log: chi2 = %.5g, p = %.3g\n", number(&top, "tests.log.statistic"),
+               number(&top, "tests.log.p"));
     if (!isnan(number(&top, "tests.none.p")))
-        printf("test of no transformation: chi2 = %.5g, p = %.3g\n", number(&top, "tests.none.statistic"), number(&top, "tests.none.p"));
+        printf("test of no transformation: chi2 = %.5g, p = %.3g\n",
+               number(&top, "tests.none.statistic"), number(&top, "tests.none.p"));
     print_flatness(&top);
     print_table(&top, "anova", (const char *[]){"df", "ss", "f", "p"}, 4, MOST_LISTED);
     print_table(&top, "coefficients", (const char *[]){"estimate", "se", "t", "p"}, 4, MOST_LISTED);
@@ -177,8 +187,9 @@ void summarize_transform(const varstab_result *result) {
 
 void summarize_varfun(const varstab_result *result) {
     const place top = {result, ""};
-    printf("varfun: %.0f rows fitted and %.0f left out; order %.0f, by %s\n", number(&top, "rows_used"),
-           number(&top, "rows_left_out"), number(&top, "order"), text(&top, "selection"));
+    printf("varfun: %.0f rows fitted and %.0f left out; order %.0f, by %s\n",
+           number(&top, "rows_used"), number(&top, "rows_left_out"), number(&top, "order"),
+           text(&top, "selection"));
     if (length(&top, "groups"))
         print_table(&top, "groups", (const char *[]){"n", "lambda", "edf"}, 3, 50);
     else
@@ -201,7 +212,9 @@ void summarize_data(const varstab_result *result) {
     if (!strcmp(text(&top, "kind"), "fit")) {
         const char *method = text(&top, "method");
         printf("A saved fit, from varstab %s\n", text(&top, "version"));
-        (!strcmp(method, "vsn") ? summarize_vsn : !strcmp(method, "varfun") ? summarize_varfun : summarize_transform)(result);
+        (!strcmp(method, "vsn")      ? summarize_vsn
+         : !strcmp(method, "varfun") ? summarize_varfun
+                                     : summarize_transform)(result);
         return;
     }
     if (!strcmp(text(&top, "method"), "info")) {
@@ -211,14 +224,15 @@ void summarize_data(const varstab_result *result) {
     printf("%s: ", text(&top, "method"));
     print_shape(&top);
     if (!isnan(number(&top, "missing")))
-        printf("; %.0f cells missing, %.0f zero; values from %g to %g", number(&top, "missing"), number(&top, "zeros"),
-               number(&top, "lowest"), number(&top, "highest"));
+        printf("; %.0f cells missing, %.0f zero; values from %g to %g", number(&top, "missing"),
+               number(&top, "zeros"), number(&top, "lowest"), number(&top, "highest"));
     printf("\n");
     print_columns(&top, "columns", "columns: ");
     print_columns(&top, "feature_columns", "feature annotations: ");
     print_columns(&top, "sample_columns", "sample annotations: ");
     if (*text(&top, "fit.version"))
-        printf("It holds a %s fit, from varstab %s\n", text(&top, "fit.method"), text(&top, "fit.version"));
+        printf("It holds a %s fit, from varstab %s\n", text(&top, "fit.method"),
+               text(&top, "fit.version"));
 }
 
 void summarize_run(const varstab_result *result, const request *asked) {
@@ -228,8 +242,9 @@ void summarize_run(const varstab_result *result, const request *asked) {
         return;
     printf("%.3g s (read %.2g, fit %.2g, write %.2g) on %.0f rank%s x %.0f thread%s, kernel %s\n",
            number(&top, "seconds.total"), number(&top, "seconds.read"), number(&top, "seconds.fit"),
-           number(&top, "seconds.write"), number(&top, "ranks"), number(&top, "ranks") > 1 ? "s" : "",
-           number(&top, "threads"), number(&top, "threads") > 1 ? "s" : "", text(&top, "kernel"));
+           number(&top, "seconds.write"), number(&top, "ranks"),
+           number(&top, "ranks") > 1 ? "s" : "", number(&top, "threads"),
+           number(&top, "threads") > 1 ? "s" : "", text(&top, "kernel"));
     for (size_t i = 0; i < sizeof outputs / sizeof *outputs; i++)
         if (setting(asked, outputs[i]))
             printf("%s: %s\n", outputs[i], setting(asked, outputs[i]));

@@ -31,6 +31,14 @@ static inline double vs_dot(const double *a, const double *b, int64_t count) {
     return sum;
 }
 
+/* These sort as the doubles do. */
+static inline uint64_t vs_ordered_bits(double value) {
+    uint64_t bits;
+    value += 0.0; /* -0 becomes +0 */
+    memcpy(&bits, &value, sizeof bits);
+    return bits ^ (-(bits >> 63) | 1ULL << 63);
+}
+
 static inline const char *vs_plural(int64_t count) {
     return count == 1 ? "" : "s";
 }

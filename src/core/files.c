@@ -49,8 +49,9 @@ vs_status vs_stage(vs_context *context, const char *path, const char **staged) {
                         target + folder, (unsigned)unique);
     int descriptor = open(*staged, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     if (descriptor < 0)
-        return errno == ENOENT ? VS_FAIL(context, "%s: cannot write: its folder does not exist", path)
-                               : vs_write_failed(context, path);
+        return errno == ENOENT
+                   ? VS_FAIL(context, "%s: cannot write: its folder does not exist", path)
+                   : vs_write_failed(context, path);
     vs_adopt_staged(context, *staged);
     if (exists)
         (void)fchmod(descriptor, existing.st_mode & 0777);
@@ -97,8 +98,8 @@ static bool same_inode(const char *first, const char *second) {
 bool vs_same_file(const char *first, const char *second) {
     vs_arena arena = {0};
     const char *first_name, *second_name;
-    bool same_folder = same_inode(folder_of(&arena, first, &first_name),
-                                  folder_of(&arena, second, &second_name));
+    bool same_folder =
+        same_inode(folder_of(&arena, first, &first_name), folder_of(&arena, second, &second_name));
     vs_release(&arena, 0);
     return (same_folder && !strcmp(first_name, second_name)) || same_inode(first, second);
 }
@@ -133,7 +134,8 @@ static const char *scratch_folder(const vs_context *context) {
 }
 
 vs_status vs_temporary_failed(vs_context *context) {
-    return VS_FAIL(context, "%s: cannot keep temporary data: %s; name another folder with --scratch",
+    return VS_FAIL(context,
+                   "%s: cannot keep temporary data: %s; name another folder with --scratch",
                    scratch_folder(context), strerror(errno));
 }
 

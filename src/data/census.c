@@ -11,8 +11,9 @@ typedef struct {
 static const vs_column_census nothing = {0, 0, INFINITY, -INFINITY};
 
 static void merge(vs_column_census *into, const vs_column_census *from) {
-    *into = (vs_column_census){into->observed + from->observed, into->zeros + from->zeros,
-                               fmin(into->lowest, from->lowest), fmax(into->highest, from->highest)};
+    *into =
+        (vs_column_census){into->observed + from->observed, into->zeros + from->zeros,
+                           fmin(into->lowest, from->lowest), fmax(into->highest, from->highest)};
 }
 
 /* NOLINTNEXTLINE(readability-non-const-parameter): MPI fixes the signature */
@@ -71,7 +72,8 @@ static vs_status scan_block(vs_matrix *matrix, double bound, int64_t *count, int
             double y[VS_TILE];
             vs_tile_column(&tile, j, y);
             for (int i = 0; i < tile.rows; i++) {
-                int64_t at = (matrix->first_row + row + i) * matrix->samples + matrix->first_column + j;
+                int64_t at =
+                    (matrix->first_row + row + i) * matrix->samples + matrix->first_column + j;
                 *count += y[i] <= bound;
                 if (y[i] <= bound && at < *first) {
                     *first = at;
@@ -96,8 +98,8 @@ vs_status vs_find_cells_up_to(vs_matrix *matrix, double bound, int64_t *count, c
     vs_reduce(&context->world, VS_SUM, &value, 1);
     *first = "";
     if (*count && vs_is_root(context))
-        *first = vs_format(&context->scratch, "%g for feature '%s' (row %lld) in sample '%s'", value,
-                           vs_table_id(&matrix->feature_table, at / matrix->samples),
+        *first = vs_format(&context->scratch, "%g for feature '%s' (row %lld) in sample '%s'",
+                           value, vs_table_id(&matrix->feature_table, at / matrix->samples),
                            (long long)(at / matrix->samples) + 1,
                            vs_table_id(&matrix->sample_table, at % matrix->samples));
     return VARSTAB_OK;
@@ -110,7 +112,8 @@ static void hash_tile(const void *argument, const vs_tile *tile, vs_worker *work
         vs_tile_column(tile, j, y);
         for (int i = 0; i < tile->rows; i++)
             y[i] = isnan(y[i]) ? INFINITY : y[i]; /* NaN has many bit patterns */
-        uint64_t place = vs_mix((uint64_t)(matrix->first_row + tile->first), matrix->first_column + j);
+        uint64_t place =
+            vs_mix((uint64_t)(matrix->first_row + tile->first), matrix->first_column + j);
         uint64_t hash = vs_hash_bytes(place, y, (size_t)tile->rows * sizeof *y);
         vs_sum_add(worker->sums, (double)(hash >> 24));
     }

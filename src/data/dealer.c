@@ -53,7 +53,8 @@ static vs_status fill_window(vs_dealer *dealer, vs_supply *supply, void *source)
         for (int64_t i = 0; i < VS_COUNT(dealer->exchange.received, dealt_cell); i++)
             store(matrix, cells[i]);
     }
-    return vs_matrix_streams(matrix) ? vs_agree(context, NULL, vs_window_spill(matrix)) : VARSTAB_OK;
+    return vs_matrix_streams(matrix) ? vs_agree(context, NULL, vs_window_spill(matrix))
+                                     : VARSTAB_OK;
 }
 
 vs_status vs_matrix_deal(vs_matrix *matrix, vs_supply *supply, void *source) {

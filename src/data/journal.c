@@ -24,7 +24,8 @@ static uint64_t hash_settings(const vs_context *context, const char *method) {
         const char *topic = varstab_option((int)option, VARSTAB_OPTION_TOPIC);
         bool counts = !strcmp(topic, "vsn") || !strcmp(topic, "Model") || option == VS_OPTION_SEED;
         if (counts && !vs_is(context, option, varstab_option((int)option, VARSTAB_OPTION_DEFAULT)))
-            hash = vs_hash_text(vs_hash_text(hash, vs_option_name(option)), vs_text(context, option));
+            hash =
+                vs_hash_text(vs_hash_text(hash, vs_option_name(option)), vs_text(context, option));
     }
     return hash;
 }
@@ -86,8 +87,8 @@ vs_status vs_journal_open(vs_context *context, const char *method, uint64_t fing
 static bool look_up(const vs_buffer *file, uint64_t key, double *values, int64_t count) {
     const uint64_t *words = VS_ITEMS(*file, uint64_t);
     uint64_t end = (uint64_t)VS_COUNT(*file, uint64_t);
-    for (uint64_t at = sizeof(header) / sizeof *words; at + 2 <= end && words[at + 1] <= end - at - 2;
-         at += 2 + words[at + 1])
+    for (uint64_t at = sizeof(header) / sizeof *words;
+         at + 2 <= end && words[at + 1] <= end - at - 2; at += 2 + words[at + 1])
         if (words[at] == key && words[at + 1] == (uint64_t)count) {
             memcpy(values, words + at + 2, (size_t)count * sizeof *values);
             return true;
@@ -119,7 +120,8 @@ static vs_status save(vs_journal *journal) {
     return vs_unwind(context, mark, vs_publish(context, staged, journal->path));
 }
 
-vs_status vs_journal_record(vs_journal *journal, uint64_t key, const double *values, int64_t count) {
+vs_status vs_journal_record(vs_journal *journal, uint64_t key, const double *values,
+                            int64_t count) {
     if (!journal->path)
         return VARSTAB_OK;
     vs_context *context = journal->context;
@@ -128,7 +130,8 @@ vs_status vs_journal_record(vs_journal *journal, uint64_t key, const double *val
     if (vs_is_root(context)) {
         vs_buffer_append(&journal->entries, (uint64_t[]){key, (uint64_t)count}, 2 * sizeof key);
         vs_buffer_append(&journal->entries, values, (size_t)count * sizeof *values);
-        if (stop || vs_now() - journal->saved_at >= vs_number(context, VS_OPTION_CHECKPOINT_INTERVAL)) {
+        if (stop ||
+            vs_now() - journal->saved_at >= vs_number(context, VS_OPTION_CHECKPOINT_INTERVAL)) {
             status = save(journal);
             journal->saved_at = vs_now();
         }
@@ -137,7 +140,8 @@ vs_status vs_journal_record(vs_journal *journal, uint64_t key, const double *val
     if (!stop)
         return VARSTAB_OK;
     context->stop_requested = 0;
-    vs_set_error(context, "stopped, with the state saved in %s; run the same command again to resume",
+    vs_set_error(context,
+                 "stopped, with the state saved in %s; run the same command again to resume",
                  journal->path);
     return VARSTAB_INTERRUPTED;
 }

@@ -1,8 +1,8 @@
 /* The distributed matrix, and the one iterator over it.
  *
- * Features are cut into tiles at fixed global rows. A tile is the unit of distribution, of threading
- * and of summation: a pass sums within a tile in a fixed order and between tiles in no order (see
- * parallel/sum.h), which is why results do not depend on the number of ranks or threads.
+ * Features are cut into tiles at fixed global rows. A tile is the unit of distribution, of
+ * threading and of summation: a pass sums within a tile in a fixed order and between tiles in no
+ * order (see parallel/sum.h), which is why results do not depend on the number of ranks or threads.
  *
  * A rank's block is visited through a window. Usually the window holds the whole block. When memory
  * is short it holds a few tiles and is refilled as it slides; a pass cannot tell the difference. */
@@ -38,18 +38,19 @@ struct vs_matrix {
     int first_column, columns;
     int block_columns; /* of every sample block but the last ones */
 
-    bool single;           /* stored as float */
-    int64_t window_rows;   /* its capacity in whole tiles, the same on every rank */
-    int64_t windows;       /* how many cover the largest block */
-    int64_t window_first;  /* the local row where it stands, or -1 */
-    void *window;          /* strips, back to back */
+    bool single;          /* stored as float */
+    int64_t window_rows;  /* its capacity in whole tiles, the same on every rank */
+    int64_t windows;      /* how many cover the largest block */
+    int64_t window_first; /* the local row where it stands, or -1 */
+    void *window;         /* strips, back to back */
     vs_refill *refill;
     void *source;
 
     int64_t passes;
 };
 
-/* Collective. Lays the matrix out and makes its window, unfilled. `by_samples` is as for the grid. */
+/* Collective. Lays the matrix out and makes its window, unfilled. `by_samples` is as for the grid.
+ */
 vs_status vs_matrix_create(vs_context *context, vs_arena *arena, int64_t features, int samples,
                            bool single, bool by_samples, vs_matrix *matrix);
 

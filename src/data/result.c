@@ -4,13 +4,16 @@
 
 vs_table vs_table_extending(vs_result *result, const vs_table *input) {
     vs_table table = vs_table_in(&result->arena, input->origin, input->rows);
+    table.lines = input->lines;
     for (int i = 0; i < vs_table_width(input); i++)
         vs_table_share(&table, vs_table_column(input, i));
     return table;
 }
 
 vs_status vs_complete_table(vs_result *result) {
-    vs_status status = result->complete_table && vs_is_root(result->context) ? result->complete_table(result) : VARSTAB_OK;
+    vs_status status = result->complete_table && vs_is_root(result->context)
+                           ? result->complete_table(result)
+                           : VARSTAB_OK;
     result->complete_table = NULL;
     return vs_agree(result->context, &result->arena, status);
 }

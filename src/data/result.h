@@ -29,7 +29,7 @@ struct varstab_result {
     json_t *record; /* on every rank */
     json_t *plots;  /* the report's numbers, on rank 0; empty unless a report was asked for */
     const char *origin;
-    varstab_data *data; /* NULL for a fit that was read from a file */
+    varstab_data *data;     /* NULL for a fit that was read from a file */
     varstab_data *own_data; /* the same, if it goes when the result does */
     char *json;
 

@@ -91,7 +91,8 @@ vs_table vs_table_with_ids(const vs_table *table, const vs_column *ids) {
     return out;
 }
 
-vs_table vs_table_of_rows(vs_arena *arena, const vs_table *table, const int64_t *rows, int64_t count) {
+vs_table vs_table_of_rows(vs_arena *arena, const vs_table *table, const int64_t *rows,
+                          int64_t count) {
     vs_table out = vs_table_in(arena, table->origin, count);
     for (int i = 0; i < vs_table_width(table); i++)
         vs_table_add_rows_of(&out, vs_table_column(table, i), rows);

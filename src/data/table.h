@@ -61,7 +61,8 @@ vs_column *vs_table_add_ids(vs_table *table, const vs_column *source);
 vs_table vs_table_with_ids(const vs_table *table, const vs_column *ids);
 
 /* A copy of `count` chosen rows. */
-vs_table vs_table_of_rows(vs_arena *arena, const vs_table *table, const int64_t *rows, int64_t count);
+vs_table vs_table_of_rows(vs_arena *arena, const vs_table *table, const int64_t *rows,
+                          int64_t count);
 
 /* Appends a column whose row i is row rows[i] of `source`, or missing where that is negative. */
 vs_column *vs_table_add_rows_of(vs_table *table, const vs_column *source, const int64_t *rows);

@@ -8,8 +8,9 @@ static void unchanged(const vs_view *view, const vs_tile *tile, int column, doub
 }
 
 vs_view vs_view_of(vs_matrix *matrix, vs_view_column *fill, const void *state) {
-    return (vs_view){matrix,          fill ? fill : unchanged, state,          &matrix->sample_table,
-                     matrix->samples, matrix->first_column,    matrix->columns};
+    return (vs_view){
+        matrix,          fill ? fill : unchanged, state,          &matrix->sample_table,
+        matrix->samples, matrix->first_column,    matrix->columns};
 }
 
 vs_status vs_view_block(const vs_view *view, int64_t first, int64_t height, int column, int width,

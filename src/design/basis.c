@@ -6,14 +6,16 @@
 
 enum { WIDEST_DESIGN = 4000 };
 
-vs_status vs_orthogonalize(vs_context *context, vs_arena *arena, const double *lengths, vs_basis *basis) {
+vs_status vs_orthogonalize(vs_context *context, vs_arena *arena, const double *lengths,
+                           vs_basis *basis) {
     const size_t rows = (size_t)basis->rows, width = (size_t)basis->width;
     basis->kept = VS_NEW(arena, int, width);
-    basis->triangle = VS_NEW(arena, double, width * width);
+    basis->triangle = VS_NEW(arena, double, width *width);
     basis->rank = 0;
     VS_TRY(vs_check_memory(context, arena));
     for (size_t j = 0; j < width; j++) {
-        double *vector = basis->vectors + basis->rank * rows, *parts = basis->triangle + basis->rank * width;
+        double *vector = basis->vectors + basis->rank * rows,
+               *parts = basis->triangle + basis->rank * width;
         vs_copy(vector, basis->vectors + j * rows, basis->rows);
         vs_fill(parts, basis->width, 0);
         double length = lengths ? lengths[j] : sqrt(vs_dot(vector, vector, basis->rows));
@@ -42,11 +44,15 @@ vs_status vs_basis_of(vs_context *context, vs_arena *arena, const vs_formula *fo
     vs_buffer columns = {.arena = &context->scratch};
     VS_TRY(vs_frame_of(context, formula, table, false, &frame));
     if (formula->intercept)
-        vs_buffer_append(&columns, &(vs_design_column){.term = -1, .name = "(Intercept)"}, sizeof(vs_design_column));
+        vs_buffer_append(&columns, &(vs_design_column){.term = -1, .name = "(Intercept)"},
+                         sizeof(vs_design_column));
     for (int term = 0; term < formula->term_count; term++) {
-        if ((double)VS_COUNT(columns, vs_design_column) + vs_term_width(formula, &frame, term) > WIDEST_DESIGN)
-            return VS_FAIL(context, "%s: with '%s' the design has more than %d columns; is a number read as a factor?",
-                           table->origin, vs_term_label(context, formula, term), WIDEST_DESIGN);
+        if ((double)VS_COUNT(columns, vs_design_column) + vs_term_width(formula, &frame, term) >
+            WIDEST_DESIGN)
+            return VS_FAIL(
+                context,
+                "%s: with '%s' the design has more than %d columns; is a number read as a factor?",
+                table->origin, vs_term_label(context, formula, term), WIDEST_DESIGN);
         vs_term_columns(context, formula, &frame, term, &columns);
     }
     *basis = (vs_basis){.rows = (int)frame.rows,
@@ -55,7 +61,8 @@ vs_status vs_basis_of(vs_context *context, vs_arena *arena, const vs_formula *fo
     basis->vectors = VS_NEW(arena, double, frame.rows * basis->width);
     VS_TRY(vs_check_memory(context, arena));
     for (int j = 0; j < basis->width; j++)
-        vs_fill_column(formula, &frame, &basis->columns[j], 0, frame.rows, basis->vectors + j * frame.rows);
+        vs_fill_column(formula, &frame, &basis->columns[j], 0, frame.rows,
+                       basis->vectors + j * frame.rows);
     return vs_orthogonalize(context, arena, NULL, basis);
 }
 
@@ -88,6 +95,7 @@ void vs_report_aliased(vs_context *context, const vs_basis *basis, json_t *recor
         vs_strings_add(&names, basis->columns[j].name);
     }
     if (basis->rank < basis->width)
-        vs_tell(context, VARSTAB_NOTE, "aliased with earlier terms, and so left out of the design: %s",
+        vs_tell(context, VARSTAB_NOTE,
+                "aliased with earlier terms, and so left out of the design: %s",
                 vs_strings_summary(&context->scratch, &names, 8));
 }

@@ -1,5 +1,6 @@
-/* An orthonormal basis of a small design, built in the order of its columns. So the first vectors span
- * the first terms, and of columns that depend on each other it is the last that is aliased, as in R. */
+/* An orthonormal basis of a small design, built in the order of its columns. So the first vectors
+ * span the first terms, and of columns that depend on each other it is the last that is aliased, as
+ * in R. */
 #ifndef VS_DESIGN_BASIS_H
 #define VS_DESIGN_BASIS_H
 
@@ -18,7 +19,8 @@ typedef struct {
 
 /* Local. `basis->vectors` holds the design on entry, and `lengths` is what each column is judged
  * against; NULL for its own. */
-vs_status vs_orthogonalize(vs_context *context, vs_arena *arena, const double *lengths, vs_basis *basis);
+vs_status vs_orthogonalize(vs_context *context, vs_arena *arena, const double *lengths,
+                           vs_basis *basis);
 
 /* Local. The basis of a formula on all rows of a table. */
 vs_status vs_basis_of(vs_context *context, vs_arena *arena, const vs_formula *formula,

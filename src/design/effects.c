@@ -16,7 +16,8 @@ typedef struct {
 static vs_status count_responses(const assembly *a, int64_t first, int64_t count) {
     const vs_rowwise *design = a->effects->design;
     vs_matrix *matrix = design->matrix;
-    const int64_t begin = design->genes ? 0 : first, end = design->genes ? matrix->rows : VS_MIN(first + count, matrix->rows);
+    const int64_t begin = design->genes ? 0 : first,
+                  end = design->genes ? matrix->rows : VS_MIN(first + count, matrix->rows);
     const double *y = NULL;
     vs_fill(a->counts, count * design->local_responses, 0);
     for (int64_t row = begin, loaded = -1; row < end; row++) {
@@ -42,12 +43,14 @@ static vs_status count_responses(const assembly *a, int64_t first, int64_t count
 static void put_group(assembly *a, int64_t group, const double *counts) {
     const vs_rowwise *design = a->effects->design;
     vs_symmetric_space *space = &a->effects->space;
-    const size_t rank = (size_t)design->basis.rank, responses = group < design->groups ? (size_t)design->local_responses : 0;
+    const size_t rank = (size_t)design->basis.rank,
+                 responses = group < design->groups ? (size_t)design->local_responses : 0;
     for (size_t j = 0; j < responses; j++)
         vs_rowwise_whiten(design, group, design->local_basis + j * rank, 1, a->whitened + j * rank);
     for (size_t k = 0; k < rank; k++) {
         for (size_t j = 0; j < responses; j++)
-            space->vectors.values[(size_t)a->filled * space->vectors.stride + j] = counts[j] * a->whitened[j * rank + k];
+            space->vectors.values[(size_t)a->filled * space->vectors.stride + j] =
+                counts[j] * a->whitened[j * rank + k];
         if (++a->filled == space->batch) {
             vs_symmetric_add_vectors(&a->effects->system, -1);
             a->filled = 0;
@@ -83,15 +86,18 @@ static vs_status factor_system(vs_effects *effects, const double *diagonal) {
     vs_context *context = design->matrix->context;
     const double scale = design->responses_used / design->responses;
     for (int k = 0; k < design->basis.rank; k++)
-        vs_symmetric_add_outer(&effects->system, scale, design->basis.vectors + (size_t)k * design->responses);
+        vs_symmetric_add_outer(&effects->system, scale,
+                               design->basis.vectors + (size_t)k * design->responses);
     for (int j = 0; j < design->responses; j++) {
         double *element = vs_symmetric_element(&effects->system, j, j);
         if (element)
             *element += diagonal[j] + 1e-12 * scale;
     }
     if (!vs_symmetric_factor(&effects->system))
-        return VS_FAIL(context, "%s: the missing cells leave the sample effects undetermined; try --no-sample-effects",
-                       design->matrix->sample_table.origin);
+        return VS_FAIL(
+            context,
+            "%s: the missing cells leave the sample effects undetermined; try --no-sample-effects",
+            design->matrix->sample_table.origin);
     int64_t lost = 0;
     for (int j = 0; j < design->responses; j++) {
         const double *pivot = vs_symmetric_element(&effects->system, j, j);
@@ -110,15 +116,21 @@ vs_status vs_effects_prepare(const vs_rowwise *design, vs_effects *effects) {
     if (effects->balanced)
         return VARSTAB_OK;
     double needed = vs_symmetric_bytes(context, &matrix->grid, design->responses, 1);
-    if (vs_any(&context->world, needed > fmax(vs_memory_budget(context) - vs_matrix_bytes(matrix), 16e6)))
-        return VS_FAIL(context, "%s: with missing cells, the effects of %d samples need %s on each rank; use more ranks, a larger --memory, or --no-sample-effects",
-                       matrix->sample_table.origin, design->responses, vs_size_text(context, needed));
-    assembly a = {.effects = effects,
-                  .diagonal = VS_NEW(scratch, double, design->responses),
-                  .strip = VS_NEW(scratch, double, (size_t)VS_STRIP * matrix->columns),
-                  .whitened = VS_NEW(scratch, double, (size_t)design->local_responses * design->basis.rank)};
+    if (vs_any(&context->world,
+               needed > fmax(vs_memory_budget(context) - vs_matrix_bytes(matrix), 16e6)))
+        return VS_FAIL(context,
+                       "%s: with missing cells, the effects of %d samples need %s on each rank; "
+                       "use more ranks, a larger --memory, or --no-sample-effects",
+                       matrix->sample_table.origin, design->responses,
+                       vs_size_text(context, needed));
+    assembly a = {
+        .effects = effects,
+        .diagonal = VS_NEW(scratch, double, design->responses),
+        .strip = VS_NEW(scratch, double, (size_t)VS_STRIP * matrix->columns),
+        .whitened = VS_NEW(scratch, double, (size_t)design->local_responses * design->basis.rank)};
     VS_TRY(vs_symmetric_space_create(context, scratch, &matrix->grid, design->responses,
-                                     design->pairs ? design->responses : matrix->block_columns, &effects->space));
+                                     design->pairs ? design->responses : matrix->block_columns,
+                                     &effects->space));
     VS_TRY(vs_symmetric_create(&effects->space, scratch, &effects->system));
     VS_TRY(add_groups(&a));
     return factor_system(effects, a.diagonal);

@@ -1,7 +1,8 @@
 /* An effect for each response of a matrix, on top of a rowwise design.
  *
- * With the rows' designs absorbed, the effects solve C effects = the column sums of the residuals. When
- * every row is complete, C is a multiple of a projection. Otherwise ScaLAPACK factors it once. */
+ * With the rows' designs absorbed, the effects solve C effects = the column sums of the residuals.
+ * When every row is complete, C is a multiple of a projection. Otherwise ScaLAPACK factors it once.
+ */
 #ifndef VS_DESIGN_EFFECTS_H
 #define VS_DESIGN_EFFECTS_H
 

@@ -89,13 +89,15 @@ static vs_status merge(const parser *p, vs_term *term, const vs_term *other) {
             continue;
         if (term->order == VS_HIGHEST_ORDER)
             return mistake(p, "an interaction has too many variables");
-        memmove(term->variables + at + 1, term->variables + at, (size_t)(term->order++ - at) * sizeof(int));
+        memmove(term->variables + at + 1, term->variables + at,
+                (size_t)(term->order++ - at) * sizeof(int));
         term->variables[at] = other->variables[i];
     }
     return VARSTAB_OK;
 }
 
-static vs_status add_crossing(parser *p, term_set *set, const term_set *left, const term_set *right) {
+static vs_status add_crossing(parser *p, term_set *set, const term_set *left,
+                              const term_set *right) {
     for (int i = 0; i < size_of(left); i++)
         for (int k = 0; k < size_of(right); k++) {
             vs_term term = terms_of(left)[i];
@@ -130,7 +132,8 @@ static vs_status parse_variable(parser *p, term_set *set) {
     vs_variable variable = {0};
     VS_TRY(parse_name(p, &variable.name));
     if (accept(p, '(')) {
-        variable.as_factor = !strcmp(variable.name, "factor") || !strcmp(variable.name, "as.factor");
+        variable.as_factor =
+            !strcmp(variable.name, "factor") || !strcmp(variable.name, "as.factor");
         if (!variable.as_factor) {
             p->next = start;
             return mistake(p, "the only function is factor(); add any other as a column");
@@ -141,7 +144,8 @@ static vs_status parse_variable(parser *p, term_set *set) {
     }
     int index = 0, count = (int)VS_COUNT(p->variables, vs_variable);
     const vs_variable *known = VS_ITEMS(p->variables, vs_variable);
-    while (index < count && (known[index].as_factor != variable.as_factor || strcmp(known[index].name, variable.name) != 0))
+    while (index < count && (known[index].as_factor != variable.as_factor ||
+                             strcmp(known[index].name, variable.name) != 0))
         index++;
     if (index == count)
         vs_buffer_append(&p->variables, &variable, sizeof variable);
@@ -238,8 +242,8 @@ static vs_status parse_sum(parser *p, term_set *set) {
     return VARSTAB_OK;
 }
 
-vs_status vs_parse_formula(vs_context *context, const char *flag, const char *text, bool has_response,
-                           vs_formula *formula) {
+vs_status vs_parse_formula(vs_context *context, const char *flag, const char *text,
+                           bool has_response, vs_formula *formula) {
     parser p = {context, flag, text, text, .variables = {.arena = &context->scratch}};
     term_set set;
     *formula = (vs_formula){.flag = flag};
@@ -261,6 +265,11 @@ vs_status vs_parse_formula(vs_context *context, const char *flag, const char *te
             if (terms_of(&set)[i].order == order)
                 formula->terms[formula->term_count++] = terms_of(&set)[i];
     return VARSTAB_OK;
+}
+
+vs_status vs_parse_design(vs_context *context, vs_formula *formula) {
+    const char *text = vs_text(context, VS_OPTION_DESIGN);
+    return vs_parse_formula(context, "--design", *text ? text : "~ 1", false, formula);
 }
 
 vs_formula vs_main_effects(const vs_formula *formula) {

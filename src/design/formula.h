@@ -28,8 +28,11 @@ typedef struct {
 } vs_formula;
 
 /* In scratch. An error points at its place. */
-vs_status vs_parse_formula(vs_context *context, const char *flag, const char *text, bool has_response,
-                           vs_formula *formula);
+vs_status vs_parse_formula(vs_context *context, const char *flag, const char *text,
+                           bool has_response, vs_formula *formula);
+
+/* The option "design", or ~ 1. */
+vs_status vs_parse_design(vs_context *context, vs_formula *formula);
 
 /* The same variables, but only the main effects. */
 vs_formula vs_main_effects(const vs_formula *formula);

@@ -36,8 +36,10 @@ static vs_status inspect(vs_context *context, const vs_formula *formula, const v
     return VARSTAB_OK;
 }
 
-static const double *used_numbers(vs_context *context, const vs_frame *frame, const double *numbers) {
-    double *kept = frame->source_rows && numbers ? VS_NEW(&context->scratch, double, frame->rows) : NULL;
+static const double *used_numbers(vs_context *context, const vs_frame *frame,
+                                  const double *numbers) {
+    double *kept =
+        frame->source_rows && numbers ? VS_NEW(&context->scratch, double, frame->rows) : NULL;
     for (int64_t i = 0; kept && i < frame->rows; i++)
         kept[i] = numbers[frame->source_rows[i]];
     return kept ? kept : numbers;
@@ -48,8 +50,10 @@ static vs_status keep_rows(vs_context *context, const vs_formula *formula, const
     for (int64_t row = 0; row < table->rows; row++)
         frame->rows += used[row];
     if (!frame->rows)
-        return VS_FAIL(context, "%s: no row has a value in every column of %s", table->origin, formula->flag);
-    frame->source_rows = frame->rows < table->rows ? VS_NEW(&context->scratch, int64_t, frame->rows) : NULL;
+        return VS_FAIL(context, "%s: no row has a value in every column of %s", table->origin,
+                       formula->flag);
+    frame->source_rows =
+        frame->rows < table->rows ? VS_NEW(&context->scratch, int64_t, frame->rows) : NULL;
     VS_TRY(vs_check_memory(context, NULL));
     for (int64_t row = 0, i = 0; frame->source_rows && row < table->rows; row++)
         if (used[row])
@@ -60,7 +64,8 @@ static vs_status keep_rows(vs_context *context, const vs_formula *formula, const
         variable->numbers = used_numbers(context, frame, variable->numbers);
         if (variable->numbers)
             continue;
-        VS_TRY(vs_factor_of(context, &context->scratch, columns[v], table->rows, used, &variable->factor));
+        VS_TRY(vs_factor_of(context, &context->scratch, columns[v], table->rows, used,
+                            &variable->factor));
         for (int64_t i = 0; frame->source_rows && i < frame->rows; i++)
             variable->factor.codes[i] = variable->factor.codes[frame->source_rows[i]];
     }
@@ -70,28 +75,33 @@ static vs_status keep_rows(vs_context *context, const vs_formula *formula, const
 vs_status vs_frame_of(vs_context *context, const vs_formula *formula, const vs_table *table,
                       bool may_drop, vs_frame *frame) {
     vs_arena *scratch = &context->scratch;
-    const vs_column **columns = VS_NEW(scratch, const vs_column *, formula->variable_count), *response;
+    const vs_column **columns = VS_NEW(scratch, const vs_column *, formula->variable_count),
+                    *response;
     bool *used = VS_NEW(scratch, bool, table->rows);
     *frame = (vs_frame){.variables = VS_NEW(scratch, vs_frame_variable, formula->variable_count)};
     VS_TRY(vs_check_memory(context, NULL));
     memset(used, true, (size_t)table->rows);
     if (formula->response)
-        VS_TRY(inspect(context, formula, table, &(vs_variable){formula->response, false}, used, &response, &frame->response));
+        VS_TRY(inspect(context, formula, table, &(vs_variable){formula->response, false}, used,
+                       &response, &frame->response));
     for (int v = 0; v < formula->variable_count; v++) {
         const vs_variable *variable = &formula->variables[v];
         if (formula->response && !strcmp(variable->name, formula->response))
-            return VS_MISUSE(context, "%s: the response '%s' stands on the right side too", formula->flag, variable->name);
-        VS_TRY(inspect(context, formula, table, variable, used, &columns[v], &frame->variables[v].numbers));
+            return VS_MISUSE(context, "%s: the response '%s' stands on the right side too",
+                             formula->flag, variable->name);
+        VS_TRY(inspect(context, formula, table, variable, used, &columns[v],
+                       &frame->variables[v].numbers));
         const bool *gap = may_drop ? NULL : memchr(used, false, (size_t)table->rows);
         if (gap)
-            return VS_FAIL(context, "%s: '%s' has no value in the column '%s', which %s needs", table->origin,
-                           vs_table_id(table, gap - used), variable->name, formula->flag);
+            return VS_FAIL(context, "%s: '%s' has no value in the column '%s', which %s needs",
+                           table->origin, vs_table_id(table, gap - used), variable->name,
+                           formula->flag);
     }
     return keep_rows(context, formula, table, used, columns, frame);
 }
 
-vs_status vs_frame_cells(vs_context *context, const vs_frame *frame, const int *variables, int count,
-                         int32_t **cells, int *cell_count) {
+vs_status vs_frame_cells(vs_context *context, const vs_frame *frame, const int *variables,
+                         int count, int32_t **cells, int *cell_count) {
     *cells = frame->variables[variables[0]].factor.codes;
     *cell_count = frame->variables[variables[0]].factor.count;
     for (int k = 1; k < count; k++) {
@@ -114,7 +124,8 @@ vs_status vs_frame_cells(vs_context *context, const vs_frame *frame, const int *
  * an intercept, the first factor stands in for it. */
 static int first_level(const vs_formula *formula, const vs_frame *frame, int term, int position) {
     vs_term rest = formula->terms[term];
-    memmove(rest.variables + position, rest.variables + position + 1, (size_t)(--rest.order - position) * sizeof(int));
+    memmove(rest.variables + position, rest.variables + position + 1,
+            (size_t)(--rest.order - position) * sizeof(int));
     for (int earlier = 0; earlier < term; earlier++) {
         const vs_term *other = &formula->terms[earlier];
         if (rest.order ? other->order == rest.order && vs_term_contains(other, &rest)
@@ -134,11 +145,12 @@ double vs_term_width(const vs_formula *formula, const vs_frame *frame, int term)
 }
 
 static void put_variable(vs_buffer *name, const vs_variable *variable) {
-    vs_buffer_print(name, variable->as_factor ? "%sfactor(%s)" : "%s%s", name->size ? ":" : "", variable->name);
+    vs_buffer_print(name, variable->as_factor ? "%sfactor(%s)" : "%s%s", name->size ? ":" : "",
+                    variable->name);
 }
 
-void vs_term_columns(vs_context *context, const vs_formula *formula, const vs_frame *frame, int term,
-                     vs_buffer *columns) {
+void vs_term_columns(vs_context *context, const vs_formula *formula, const vs_frame *frame,
+                     int term, vs_buffer *columns) {
     const vs_term *own = &formula->terms[term];
     for (int index = 0, width = (int)vs_term_width(formula, frame, term); index < width; index++) {
         vs_design_column column = {.term = term};
@@ -165,11 +177,12 @@ const char *vs_term_label(vs_context *context, const vs_formula *formula, int te
     return vs_buffer_text(&name);
 }
 
-void vs_fill_column(const vs_formula *formula, const vs_frame *frame, const vs_design_column *column,
-                    int64_t first, int64_t count, double *out) {
+void vs_fill_column(const vs_formula *formula, const vs_frame *frame,
+                    const vs_design_column *column, int64_t first, int64_t count, double *out) {
     vs_fill(out, count, 1);
     for (int k = 0; column->term >= 0 && k < formula->terms[column->term].order; k++) {
-        const vs_frame_variable *variable = &frame->variables[formula->terms[column->term].variables[k]];
+        const vs_frame_variable *variable =
+            &frame->variables[formula->terms[column->term].variables[k]];
         if (variable->factor.count)
             for (int64_t i = 0; i < count; i++)
                 out[i] *= variable->factor.codes[first + i] == column->levels[k];

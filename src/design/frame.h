@@ -22,8 +22,8 @@ vs_status vs_frame_of(vs_context *context, const vs_formula *formula, const vs_t
                       bool may_drop, vs_frame *frame);
 
 /* Numbers the combinations of levels that occur among `count` factors. */
-vs_status vs_frame_cells(vs_context *context, const vs_frame *frame, const int *variables, int count,
-                         int32_t **cells, int *cell_count);
+vs_status vs_frame_cells(vs_context *context, const vs_frame *frame, const int *variables,
+                         int count, int32_t **cells, int *cell_count);
 
 /* A product of covariates and of indicators of levels. */
 typedef struct {
@@ -36,12 +36,12 @@ typedef struct {
 double vs_term_width(const vs_formula *formula, const vs_frame *frame, int term);
 
 /* Appends a term's vs_design_columns. */
-void vs_term_columns(vs_context *context, const vs_formula *formula, const vs_frame *frame, int term,
-                     vs_buffer *columns);
+void vs_term_columns(vs_context *context, const vs_formula *formula, const vs_frame *frame,
+                     int term, vs_buffer *columns);
 
 const char *vs_term_label(vs_context *context, const vs_formula *formula, int term);
 
-void vs_fill_column(const vs_formula *formula, const vs_frame *frame, const vs_design_column *column,
-                    int64_t first, int64_t count, double *out);
+void vs_fill_column(const vs_formula *formula, const vs_frame *frame,
+                    const vs_design_column *column, int64_t first, int64_t count, double *out);
 
 #endif

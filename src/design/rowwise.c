@@ -1,6 +1,7 @@
 #include "design/rowwise.h"
 
-const double *vs_response_strip(const vs_rowwise *design, const vs_tile *tile, int row, double *spare) {
+const double *vs_response_strip(const vs_rowwise *design, const vs_tile *tile, int row,
+                                double *spare) {
     if (!design->pairs)
         return vs_tile_strip(tile, row, spare);
     const size_t count = (size_t)design->responses;
@@ -14,7 +15,8 @@ const double *vs_response_strip(const vs_rowwise *design, const vs_tile *tile, i
     return spare;
 }
 
-void vs_rowwise_whiten(const vs_rowwise *design, int64_t group, const double *vector, size_t stride, double *out) {
+void vs_rowwise_whiten(const vs_rowwise *design, int64_t group, const double *vector, size_t stride,
+                       double *out) {
     const int rank = design->basis.rank;
     const double *factor = design->factors ? design->factors + group * vs_packed_size(rank) : NULL;
     for (int k = rank - 1; k >= 0; k--) {
@@ -25,7 +27,8 @@ void vs_rowwise_whiten(const vs_rowwise *design, int64_t group, const double *ve
     }
 }
 
-void vs_rowwise_solve(const vs_rowwise *design, int64_t group, double *scores, size_t stride, double *squares) {
+void vs_rowwise_solve(const vs_rowwise *design, int64_t group, double *scores, size_t stride,
+                      double *squares) {
     const int rank = design->basis.rank;
     vs_rowwise_whiten(design, group, scores, stride, scores);
     for (int k = 0; squares && k < rank; k++)
@@ -33,7 +36,8 @@ void vs_rowwise_solve(const vs_rowwise *design, int64_t group, double *scores, s
     for (int i = 0; design->factors && i < rank; i++) {
         double sum = 0;
         for (int k = i; k < rank; k++)
-            sum += design->factors[group * vs_packed_size(rank) + vs_packed_size(k) + i] * scores[k * stride];
+            sum += design->factors[group * vs_packed_size(rank) + vs_packed_size(k) + i] *
+                   scores[k * stride];
         scores[i * stride] = sum;
     }
 }
@@ -60,7 +64,8 @@ vs_status vs_rowwise_pool(const vs_rowwise *design, double *by_row, int size, do
 
 typedef struct {
     const vs_rowwise *design;
-    double *products; /* for each local response: the packed outer product of its basis row, then 1 */
+    double
+        *products; /* for each local response: the packed outer product of its basis row, then 1 */
     int size;
     double *by_row;
 } gram_job;
@@ -73,7 +78,8 @@ static void sum_products(const void *argument, const vs_tile *tile, vs_worker *w
         const double *y = vs_response_strip(job->design, tile, row, worker->scratch);
         for (size_t at = 0; at < cells; at++)
             worker->scratch[at] = isnan(y[at]) ? 0 : 1;
-        job->design->matrix->kernels->row_scores(worker->scratch, job->design->local_responses, job->products, job->size, sums);
+        job->design->matrix->kernels->row_scores(worker->scratch, job->design->local_responses,
+                                                 job->products, job->size, sums);
         for (int i = 0; i < VS_STRIP; i++)
             for (int k = 0; k < job->size; k++)
                 job->by_row[(tile->first + row + i) * job->size + k] = sums[k][i];
@@ -109,10 +115,11 @@ static vs_status factor_groups(vs_rowwise *design, vs_arena *arena) {
     vs_matrix *matrix = design->matrix;
     vs_context *context = matrix->context;
     const int rank = design->basis.rank, packed = vs_packed_size(rank);
-    gram_job job = {design, VS_NEW(&context->scratch, double, (size_t)design->local_responses * (packed + 1)), packed + 1,
-                    VS_NEW(&context->scratch, double, (matrix->rows + VS_TILE) * (packed + 1))};
+    gram_job job = {
+        design, VS_NEW(&context->scratch, double, (size_t)design->local_responses *(packed + 1)),
+        packed + 1, VS_NEW(&context->scratch, double, (matrix->rows + VS_TILE) * (packed + 1))};
     double *work = VS_NEW(&context->scratch, double, 2 * rank), *grams, *next = job.products;
-    design->factors = VS_NEW(arena, double, design->groups * packed);
+    design->factors = VS_NEW(arena, double, design->groups *packed);
     VS_TRY(vs_agree_on_memory(context, arena));
     for (size_t j = 0; j < (size_t)design->local_responses; j++) {
         const double *row = design->local_basis + j * rank;
@@ -121,7 +128,9 @@ static vs_status factor_groups(vs_rowwise *design, vs_arena *arena) {
                 *next++ = row[k] * row[i];
         *next++ = 1;
     }
-    VS_TRY(vs_matrix_pass(matrix, &(vs_pass){sum_products, &job, (size_t)VS_STRIP * (matrix->columns + job.size)}, NULL));
+    VS_TRY(vs_matrix_pass(
+        matrix, &(vs_pass){sum_products, &job, (size_t)VS_STRIP * (matrix->columns + job.size)},
+        NULL));
     VS_TRY(vs_rowwise_pool(design, job.by_row, job.size, &grams));
     for (int64_t group = 0; group < design->groups; group++, grams += job.size) {
         design->counts[group] = grams[packed];
@@ -132,7 +141,8 @@ static vs_status factor_groups(vs_rowwise *design, vs_arena *arena) {
 }
 
 static bool is_aliased(const vs_rowwise *design, int64_t group, int k) {
-    return design->factors && design->factors[group * vs_packed_size(design->basis.rank) + vs_packed_size(k) + k] == 0;
+    return design->factors &&
+           design->factors[group * vs_packed_size(design->basis.rank) + vs_packed_size(k) + k] == 0;
 }
 
 static double degrees_of(const vs_rowwise *design, int64_t group) {
@@ -173,7 +183,8 @@ static vs_status weigh_rows(vs_rowwise *design, const double *within) {
     return VARSTAB_OK;
 }
 
-vs_status vs_rowwise_prepare(vs_rowwise *design, vs_arena *arena, bool complete, const double *within) {
+vs_status vs_rowwise_prepare(vs_rowwise *design, vs_arena *arena, bool complete,
+                             const double *within) {
     const vs_matrix *matrix = design->matrix;
     const int rank = design->basis.rank;
     design->responses = design->basis.rows;
@@ -185,11 +196,12 @@ vs_status vs_rowwise_prepare(vs_rowwise *design, vs_arena *arena, bool complete,
     design->counts = VS_NEW(arena, double, design->groups);
     design->weights = VS_NEW_ROWS(arena, double, matrix);
     design->ranks = VS_NEW(arena, double, rank);
-    double *local = VS_NEW(arena, double, (size_t)design->local_responses * rank);
+    double *local = VS_NEW(arena, double, (size_t)design->local_responses *rank);
     VS_TRY(vs_agree_on_memory(matrix->context, arena));
     for (size_t j = 0; j < (size_t)design->local_responses; j++)
         for (size_t k = 0; k < (size_t)rank; k++)
-            local[j * rank + k] = design->basis.vectors[k * design->responses + design->first_response + j];
+            local[j * rank + k] =
+                design->basis.vectors[k * design->responses + design->first_response + j];
     design->local_basis = local;
     if (complete && !design->genes)
         vs_fill(design->counts, design->groups, design->responses);

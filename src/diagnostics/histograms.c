@@ -42,10 +42,11 @@ void vs_plot_qq(vs_context *context, vs_qq *qq, json_t *plots) {
     int points = (int)VS_MIN(total, QQ_POINTS);
     double normal[QQ_POINTS], observed[QQ_POINTS];
     for (int i = 0; i < points; i++) {
-        normal[i] = total <= QQ_POINTS
-                        ? gsl_cdf_ugaussian_Pinv((i + 0.5) / points)
-                        : gsl_cdf_ugaussian_Qinv(0.5 / (double)total) * (2.0 * i / (points - 1) - 1);
-        double squeezed = 2 * position_of(qq->counts, VS_QQ_BINS, gsl_cdf_ugaussian_P(normal[i])) - 1;
+        normal[i] = total <= QQ_POINTS ? gsl_cdf_ugaussian_Pinv((i + 0.5) / points)
+                                       : gsl_cdf_ugaussian_Qinv(0.5 / (double)total) *
+                                             (2.0 * i / (points - 1) - 1);
+        double squeezed =
+            2 * position_of(qq->counts, VS_QQ_BINS, gsl_cdf_ugaussian_P(normal[i])) - 1;
         observed[i] = knee * squeezed / (1 - fabs(squeezed));
     }
     vs_put_numbers(vs_object_at(plots, "qq"), "normal", normal, points);

@@ -17,7 +17,8 @@ void vs_qq_add(vs_qq *qq, const double *residuals, int64_t count);
 
 /* All others are collective. */
 
-/* Adds "qq" to `plots`: quantiles of the normal distribution, and of the residuals over their SD. */
+/* Adds "qq" to `plots`: quantiles of the normal distribution, and of the residuals over their SD.
+ */
 void vs_plot_qq(vs_context *context, vs_qq *qq, json_t *plots);
 vs_status vs_plot_qq_of_view(const vs_view *residuals, double sd, json_t *plots);
 

@@ -14,8 +14,8 @@ static bool ends_field(const char *text, char delimiter) {
     return *text == delimiter || !*skip_spaces(text) || *skip_spaces(text) == delimiter;
 }
 
-/* A quote inside quotes is doubled or, by R's write.table, follows a backslash. The standard reading
- * comes first, since a path may end in a backslash. */
+/* A quote inside quotes is doubled or, by R's write.table, follows a backslash. The standard
+ * reading comes first, since a path may end in a backslash. */
 static const char *closing_quote(const char *text, bool backslashes) {
     for (; *text; text++) {
         if (*text == (backslashes ? '\\' : '"') && text[1] == '"')
@@ -39,7 +39,8 @@ const char *vs_take_field(const char *text, char delimiter, vs_field *field) {
         const char *quote = closing_quote(start + 1, backslashes);
         open &= !quote || backslashes;
         if (quote && ends_field(quote + 1, delimiter)) {
-            *field = (vs_field){start + 1, (size_t)(quote - start - 1), backslashes ? '\\' : '"', false};
+            *field =
+                (vs_field){start + 1, (size_t)(quote - start - 1), backslashes ? '\\' : '"', false};
             return after_delimiter(skip_spaces(quote + 1), delimiter);
         }
     }
@@ -88,7 +89,8 @@ void vs_put_field(vs_buffer *line, const char *text, char delimiter) {
     double number;
     bool marked = looks_like_formula(text, strlen(text)) && !vs_parse_decimal(text, &number);
     /* A semicolon parts the fields of a CSV file for a spreadsheet in much of Europe. */
-    bool quoted = *skip_spaces(text) == '"' || strpbrk(text, delimiter == ',' ? ",;\"\t\r\n" : "\t\r\n");
+    bool quoted =
+        *skip_spaces(text) == '"' || strpbrk(text, delimiter == ',' ? ",;\"\t\r\n" : "\t\r\n");
     if (quoted)
         vs_buffer_put(line, "\"");
     if (marked)

@@ -4,16 +4,17 @@
 
 #include "data/names.h"
 
-/* Not terminated. A field in quotes is given without them, but its inner quotes are still escaped. */
+/* Not terminated. A field in quotes is given without them, but its inner quotes are still escaped.
+ */
 typedef struct {
     const char *text;
     size_t length;
     char escape; /* what stands before an inner quote; 0 if the field is not in quotes */
-    bool open; /* it begins with a quote that the line does not close */
+    bool open;   /* it begins with a quote that the line does not close */
 } vs_field;
 
-/* Reads the field at `text`, in a line that ends in NUL. Returns where the next begins, or NULL. The
- * delimiter ' ' stands for any run of spaces. */
+/* Reads the field at `text`, in a line that ends in NUL. Returns where the next begins, or NULL.
+ * The delimiter ' ' stands for any run of spaces. */
 const char *vs_take_field(const char *text, char delimiter, vs_field *field);
 
 /* Without the spaces around it. */

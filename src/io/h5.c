@@ -29,7 +29,8 @@ static herr_t note_cause(unsigned depth, const H5E_error2_t *error, void *state)
     (void)depth;
     text = words ? words + sizeof system - 1 : text;
     if (!*h5->cause || strstr(text, "required filter"))
-        (void)snprintf(h5->cause, sizeof h5->cause, "%.*s", (int)strcspn(text, words ? "'" : ":\n"), text);
+        (void)snprintf(h5->cause, sizeof h5->cause, "%.*s", (int)strcspn(text, words ? "'" : ":\n"),
+                       text);
     return 0;
 }
 
@@ -46,7 +47,9 @@ static void close_identifier(void *handle) {
 
 hid_t vs_h5_own(vs_h5 *h5, hid_t id) {
     vs_h5_do(h5, id < 0 ? -1 : 0);
-    return id >= 0 && vs_defer(&h5->context->scratch, close_identifier, &id, sizeof id) ? id : H5I_INVALID_HID;
+    return id >= 0 && vs_defer(&h5->context->scratch, close_identifier, &id, sizeof id)
+               ? id
+               : H5I_INVALID_HID;
 }
 
 vs_status vs_h5_status(vs_h5 *h5, const char *object) {
@@ -57,10 +60,12 @@ vs_status vs_h5_status(vs_h5 *h5, const char *object) {
     if (strstr(h5->cause, "required filter"))
         advice = "; install HDF5's plugin for it, or save the file with gzip compression";
     return VS_FAIL(h5->context, "%s: cannot %s%s%s: %s%s", h5->path, h5->writing ? "write" : "read",
-                   *object ? " " : "", object, *h5->cause ? h5->cause : "unexpected contents", advice);
+                   *object ? " " : "", object, *h5->cause ? h5->cause : "unexpected contents",
+                   advice);
 }
 
-vs_status vs_h5_open(vs_context *context, const char *file, const char *path, bool writing, vs_h5 *h5) {
+vs_status vs_h5_open(vs_context *context, const char *file, const char *path, bool writing,
+                     vs_h5 *h5) {
     *h5 = vs_h5_begin(context, path, writing);
     hid_t access = vs_h5_own(h5, H5Pcreate(H5P_FILE_ACCESS));
 #if H5_VERSION_GE(1, 12, 1) || (H5_VERSION_GE(1, 10, 7) && !H5_VERSION_GE(1, 11, 0))
@@ -125,7 +130,8 @@ int64_t vs_h5_count(vs_h5 *h5, hid_t item) {
 
 static hid_t stored_type(vs_h5 *h5, hid_t item, const char *member) {
     hid_t type = vs_h5_type(h5, item);
-    return member ? vs_h5_own(h5, H5Tget_member_type(type, (unsigned)H5Tget_member_index(type, member)))
+    return member ? vs_h5_own(h5,
+                              H5Tget_member_type(type, (unsigned)H5Tget_member_index(type, member)))
                   : type;
 }
 
@@ -139,8 +145,9 @@ static void *read_all(vs_h5 *h5, hid_t item, const char *member, hid_t type) {
         type = compound;
     }
     if (elements && vs_h5_count(h5, item))
-        vs_h5_do(h5, is_attribute(item) ? H5Aread(item, type, elements)
-                                        : H5Dread(item, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, elements));
+        vs_h5_do(h5, is_attribute(item)
+                         ? H5Aread(item, type, elements)
+                         : H5Dread(item, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, elements));
     return h5->failed ? NULL : elements;
 }
 
@@ -165,7 +172,8 @@ void vs_h5_read_strings(vs_h5 *h5, hid_t item, const char *member, vs_strings *s
 }
 
 double vs_h5_missing_code(hid_t type) {
-    if (H5Tget_class(type) != H5T_INTEGER || H5Tget_sign(type) != H5T_SGN_2 || H5Tget_size(type) < 4)
+    if (H5Tget_class(type) != H5T_INTEGER || H5Tget_sign(type) != H5T_SGN_2 ||
+        H5Tget_size(type) < 4)
         return NAN;
     return H5Tget_size(type) == 4 ? (double)INT32_MIN : (double)INT64_MIN;
 }
@@ -183,7 +191,8 @@ void vs_h5_read_numbers(vs_h5 *h5, hid_t item, const char *member, vs_buffer *nu
 }
 
 hid_t vs_h5_attribute(vs_h5 *h5, hid_t object, const char *name) {
-    return H5Aexists(object, name) > 0 ? vs_h5_own(h5, H5Aopen(object, name, H5P_DEFAULT)) : H5I_INVALID_HID;
+    return H5Aexists(object, name) > 0 ? vs_h5_own(h5, H5Aopen(object, name, H5P_DEFAULT))
+                                       : H5I_INVALID_HID;
 }
 
 const char *vs_h5_attribute_text(vs_h5 *h5, hid_t object, const char *name) {
@@ -202,7 +211,9 @@ vs_status vs_h5_check_version(vs_h5 *h5) {
     vs_h5_read_numbers(h5, vs_h5_object(h5, h5->file, path), NULL, &version);
     VS_TRY(vs_h5_status(h5, path));
     if (version.size && *VS_ITEMS(version, double) > VS_FORMAT_VERSION)
-        return VS_FAIL(h5->context, "%s: its format version is %g, which is newer than the %d that this varstab reads; upgrade varstab",
+        return VS_FAIL(h5->context,
+                       "%s: its format version is %g, which is newer than the %d that this varstab "
+                       "reads; upgrade varstab",
                        h5->path, *VS_ITEMS(version, double), VS_FORMAT_VERSION);
     return VARSTAB_OK;
 }

@@ -1,5 +1,6 @@
 /* A thin layer over HDF5. Each identifier belongs to the context's scratch, which closes it. A call
- * on an invalid identifier fails harmlessly, so a run of calls needs one check at its end. Local. */
+ * on an invalid identifier fails harmlessly, so a run of calls needs one check at its end. Local.
+ */
 #ifndef VS_IO_H5_H
 #define VS_IO_H5_H
 
@@ -22,8 +23,10 @@ typedef struct {
 /* Silences HDF5's own messages until the scratch is released. */
 vs_h5 vs_h5_begin(vs_context *context, const char *path, bool writing);
 
-/* Begins, and opens `file` with the POSIX driver and no lock, which many cluster file systems lack. */
-vs_status vs_h5_open(vs_context *context, const char *file, const char *path, bool writing, vs_h5 *h5);
+/* Begins, and opens `file` with the POSIX driver and no lock, which many cluster file systems lack.
+ */
+vs_status vs_h5_open(vs_context *context, const char *file, const char *path, bool writing,
+                     vs_h5 *h5);
 
 /* Refuses a file that a newer varstab has written. */
 vs_status vs_h5_check_version(vs_h5 *h5);

@@ -16,8 +16,8 @@ static void read_slab(vs_h5 *h5, hid_t dataset, const hsize_t *start, const hsiz
 }
 
 /* HDF5's own widening of floats is several times slower than a loop. */
-static void read_doubles(vs_h5 *h5, hid_t dataset, const hsize_t *start, const hsize_t *size, int rank,
-                         double *out) {
+static void read_doubles(vs_h5 *h5, hid_t dataset, const hsize_t *start, const hsize_t *size,
+                         int rank, double *out) {
     vs_mark mark = vs_arena_mark(&h5->context->scratch);
     hid_t type = vs_h5_type(h5, dataset);
     const size_t count = size[0] * (rank == 2 ? size[1] : 1);
@@ -35,7 +35,8 @@ static void read_doubles(vs_h5 *h5, hid_t dataset, const hsize_t *start, const h
     vs_release(&h5->context->scratch, mark);
 }
 
-vs_status vs_h5_read_dense_lines(const vs_source *source, int64_t first, int64_t count, double *values) {
+vs_status vs_h5_read_dense_lines(const vs_source *source, int64_t first, int64_t count,
+                                 double *values) {
     vs_h5 h5;
     VS_TRY(vs_h5_open(source->context, source->path, source->path, false, &h5));
     read_doubles(&h5, vs_h5_object(&h5, h5.file, source->dataset), (hsize_t[]){(hsize_t)first, 0},
@@ -52,7 +53,8 @@ static double *read_range(vs_h5 *h5, hid_t group, const char *name, double first
     return values;
 }
 
-vs_status vs_h5_read_sparse_lines(const vs_source *source, int64_t first, int64_t count, double *values) {
+vs_status vs_h5_read_sparse_lines(const vs_source *source, int64_t first, int64_t count,
+                                  double *values) {
     vs_h5 h5;
     VS_TRY(vs_h5_open(source->context, source->path, source->path, false, &h5));
     hid_t group = vs_h5_object(&h5, h5.file, source->dataset);
@@ -64,13 +66,15 @@ vs_status vs_h5_read_sparse_lines(const vs_source *source, int64_t first, int64_
     vs_fill(values, count * source->line_length, 0);
     for (int64_t line = 0; line < count; line++, values += source->line_length) {
         bool sound = starts[line] <= starts[line + 1] && starts[line + 1] <= starts[count];
-        for (int64_t i = (int64_t)(starts[line] - starts[0]); sound && (double)i < starts[line + 1] - starts[0]; i++) {
+        for (int64_t i = (int64_t)(starts[line] - starts[0]);
+             sound && (double)i < starts[line + 1] - starts[0]; i++) {
             sound = places[i] >= 0 && places[i] < (double)source->line_length;
             if (sound)
                 values[(int64_t)places[i]] += stored[i];
         }
         if (!sound)
-            return VS_FAIL(source->context, "%s: the sparse matrix %s is damaged: its indices are out of range",
+            return VS_FAIL(source->context,
+                           "%s: the sparse matrix %s is damaged: its indices are out of range",
                            source->path, source->dataset);
     }
     return VARSTAB_OK;
@@ -91,7 +95,8 @@ typedef struct {
 
 static vs_status put_batch(const vs_source *source, vs_matrix *matrix, const hsize_t start[2],
                            const hsize_t size[2], double *cells) {
-    const int across = !source->lines_are_samples, down = !across; /* the axes of samples and features */
+    const int across = !source->lines_are_samples,
+              down = !across; /* the axes of samples and features */
     const size_t count = size[0] * size[1];
     const double missing = source->zero_is_missing ? 0 : NAN;
     int64_t infinite = 0;
@@ -102,12 +107,14 @@ static vs_status put_batch(const vs_source *source, vs_matrix *matrix, const hsi
     for (size_t i = 0; infinite && i < count; i++) {
         hsize_t at[] = {start[0] + i / size[1], start[1] + i % size[1]};
         if (isinf(cells[i]))
-            return vs_infinite_cell(source, (int64_t)at[down], (int64_t)at[across], &matrix->sample_table);
+            return vs_infinite_cell(source, (int64_t)at[down], (int64_t)at[across],
+                                    &matrix->sample_table);
     }
     for (hsize_t j = 0; j < size[across]; j++)
         vs_window_put(matrix, (int64_t)start[down] - matrix->first_row,
-                      (int)(start[across] + j) - matrix->first_column, cells + (across ? j : j * size[1]),
-                      (int64_t)size[down], across ? (int64_t)size[1] : 1);
+                      (int)(start[across] + j) - matrix->first_column,
+                      cells + (across ? j : j * size[1]), (int64_t)size[down],
+                      across ? (int64_t)size[1] : 1);
     return VARSTAB_OK;
 }
 

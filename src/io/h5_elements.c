@@ -25,7 +25,8 @@ static hid_t space_of(vs_h5 *h5, int rank, const hsize_t *shape) {
 
 static void write_attribute(vs_h5 *h5, hid_t object, const char *name, hid_t type, int rank,
                             hsize_t count, const void *elements) {
-    hid_t attribute = vs_h5_own(h5, H5Acreate2(object, name, type, space_of(h5, rank, &count), H5P_DEFAULT, H5P_DEFAULT));
+    hid_t attribute = vs_h5_own(
+        h5, H5Acreate2(object, name, type, space_of(h5, rank, &count), H5P_DEFAULT, H5P_DEFAULT));
     if (count)
         vs_h5_do(h5, H5Awrite(attribute, type, elements));
 }
@@ -50,12 +51,14 @@ static hid_t object_properties(vs_h5 *h5, hid_t class) {
     return properties;
 }
 
-static hid_t write_group(vs_h5 *h5, hid_t parent, const char *name, const char *encoding, const char *version) {
+static hid_t write_group(vs_h5 *h5, hid_t parent, const char *name, const char *encoding,
+                         const char *version) {
     hid_t properties = object_properties(h5, H5P_GROUP_CREATE);
     /* This kind of header takes attributes beyond 64 kB, which the list of columns can be. */
     if (!strcmp(encoding, "dataframe"))
         vs_h5_do(h5, H5Pset_attr_creation_order(properties, H5P_CRT_ORDER_TRACKED));
-    hid_t group = vs_h5_own(h5, H5Gcreate2(parent, name, link_properties(h5), properties, H5P_DEFAULT));
+    hid_t group =
+        vs_h5_own(h5, H5Gcreate2(parent, name, link_properties(h5), properties, H5P_DEFAULT));
     vs_h5_mark(h5, group, encoding, version);
     return group;
 }
@@ -64,11 +67,13 @@ hid_t vs_h5_write_mapping(vs_h5 *h5, hid_t parent, const char *name) {
     return write_group(h5, parent, name, "dict", "0.1.0");
 }
 
-static void write_dataset(vs_h5 *h5, hid_t parent, const char *name, hid_t stored, hid_t given, int rank,
-                          const hsize_t *shape, const void *elements) {
-    static const char *const encodings[2][2] = {{"numeric-scalar", "array"}, {"string", "string-array"}};
-    hid_t dataset = vs_h5_own(h5, H5Dcreate2(parent, name, stored, space_of(h5, rank, shape), link_properties(h5),
-                                             object_properties(h5, H5P_DATASET_CREATE), H5P_DEFAULT));
+static void write_dataset(vs_h5 *h5, hid_t parent, const char *name, hid_t stored, hid_t given,
+                          int rank, const hsize_t *shape, const void *elements) {
+    static const char *const encodings[2][2] = {{"numeric-scalar", "array"},
+                                                {"string", "string-array"}};
+    hid_t dataset = vs_h5_own(
+        h5, H5Dcreate2(parent, name, stored, space_of(h5, rank, shape), link_properties(h5),
+                       object_properties(h5, H5P_DATASET_CREATE), H5P_DEFAULT));
     if (elements)
         vs_h5_do(h5, H5Dwrite(dataset, given, H5S_ALL, H5S_ALL, H5P_DEFAULT, elements));
     vs_h5_mark(h5, dataset, encodings[H5Tget_class(stored) == H5T_STRING][rank > 0], "0.2.0");
@@ -83,10 +88,12 @@ static const char **pointers_to(vs_h5 *h5, const vs_strings *strings) {
 
 static void write_strings(vs_h5 *h5, hid_t parent, const char *name, const vs_strings *strings) {
     hid_t type = string_type(h5);
-    write_dataset(h5, parent, name, type, type, 1, &(hsize_t){(hsize_t)vs_strings_count(strings)}, pointers_to(h5, strings));
+    write_dataset(h5, parent, name, type, type, 1, &(hsize_t){(hsize_t)vs_strings_count(strings)},
+                  pointers_to(h5, strings));
 }
 
-static void write_flags(vs_h5 *h5, hid_t parent, const char *name, const double *values, hsize_t count, bool of_missing) {
+static void write_flags(vs_h5 *h5, hid_t parent, const char *name, const double *values,
+                        hsize_t count, bool of_missing) {
     int8_t *flags = VS_NEW(&h5->context->scratch, int8_t, count);
     for (hsize_t i = 0; flags && i < count; i++)
         flags[i] = (int8_t)(of_missing ? isnan(values[i]) != 0 : values[i] == 1);
@@ -94,17 +101,20 @@ static void write_flags(vs_h5 *h5, hid_t parent, const char *name, const double 
     write_dataset(h5, parent, name, type, type, 1, &count, flags);
 }
 
-static void write_integers(vs_h5 *h5, hid_t parent, const char *name, const double *values, hsize_t count) {
+static void write_integers(vs_h5 *h5, hid_t parent, const char *name, const double *values,
+                           hsize_t count) {
     double *filled = VS_NEW(&h5->context->scratch, double, count), largest = 0;
     for (hsize_t i = 0; filled && i < count; i++) {
         filled[i] = isnan(values[i]) ? -1 : values[i];
         largest = fmax(largest, fabs(filled[i]));
     }
     /* R has no wider integer than 32 bits. */
-    write_dataset(h5, parent, name, largest <= INT32_MAX ? H5T_STD_I32LE : H5T_STD_I64LE, H5T_NATIVE_DOUBLE, 1, &count, filled);
+    write_dataset(h5, parent, name, largest <= INT32_MAX ? H5T_STD_I32LE : H5T_STD_I64LE,
+                  H5T_NATIVE_DOUBLE, 1, &count, filled);
 }
 
-static void write_column(vs_h5 *h5, hid_t parent, const char *name, const vs_column *column, hsize_t rows) {
+static void write_column(vs_h5 *h5, hid_t parent, const char *name, const vs_column *column,
+                         hsize_t rows) {
     const double *values = vs_numbers(column);
     if (column->kind == VS_TEXT) {
         write_strings(h5, parent, name, &column->text);
@@ -112,12 +122,15 @@ static void write_column(vs_h5 *h5, hid_t parent, const char *name, const vs_col
         write_dataset(h5, parent, name, H5T_IEEE_F64LE, H5T_NATIVE_DOUBLE, 1, &rows, values);
     } else if (column->kind == VS_CATEGORY) {
         hid_t group = write_group(h5, parent, name, "categorical", "0.2.0");
-        write_attribute(h5, group, "ordered", flag_type(h5), 0, 1, &(int8_t){(int8_t)column->ordered});
+        write_attribute(h5, group, "ordered", flag_type(h5), 0, 1,
+                        &(int8_t){(int8_t)column->ordered});
         write_integers(h5, group, "codes", values, rows);
         write_strings(h5, group, "categories", &column->levels);
     } else {
         if (isnan(vs_dot(values, values, (int64_t)rows))) {
-            parent = write_group(h5, parent, name, column->kind == VS_LOGICAL ? "nullable-boolean" : "nullable-integer", "0.1.0");
+            parent = write_group(
+                h5, parent, name,
+                column->kind == VS_LOGICAL ? "nullable-boolean" : "nullable-integer", "0.1.0");
             write_flags(h5, parent, "mask", values, rows, true);
             name = "values";
         }
@@ -130,17 +143,20 @@ static void write_column(vs_h5 *h5, hid_t parent, const char *name, const vs_col
 
 /* Whether nothing is at the path, and no column is on the way to it. */
 static bool is_free(vs_h5 *h5, hid_t group, const char *name, const vs_dictionary *taken) {
-    if (!*name || *name == '/' || name[strlen(name) - 1] == '/' || !strcmp(name, "_index") || vs_h5_kind(group, name) != H5I_BADID)
+    if (!*name || *name == '/' || name[strlen(name) - 1] == '/' || !strcmp(name, "_index") ||
+        vs_h5_kind(group, name) != H5I_BADID)
         return false;
     for (const char *slash = strchr(name, '/'); slash; slash = strchr(slash + 1, '/')) {
         const char *way = vs_format(&h5->context->scratch, "%.*s", (int)(slash - name), name);
-        if (slash[1] == '/' || slash[1] == '.' || *name == '.' || vs_dictionary_find(taken, way) >= 0)
+        if (slash[1] == '/' || slash[1] == '.' || *name == '.' ||
+            vs_dictionary_find(taken, way) >= 0)
             return false;
     }
     return true;
 }
 
-static const char *free_name(vs_h5 *h5, hid_t group, const char *wanted, const vs_dictionary *taken) {
+static const char *free_name(vs_h5 *h5, hid_t group, const char *wanted,
+                             const vs_dictionary *taken) {
     const char *name = wanted;
     for (int copy = 0; !is_free(h5, group, name, taken) && !h5->context->scratch.refused; copy++) {
         vs_buffer changed = {.arena = &h5->context->scratch};
@@ -238,7 +254,8 @@ static void write_list(vs_h5 *h5, hid_t parent, const char *name, const json_t *
     if (flat || is_rectangle(list)) {
         double *values = VS_NEW(scratch, double, shape[0] * shape[1]);
         vs_get_numbers(list, "", values ? (int64_t)(shape[0] * shape[1]) : 0, values);
-        write_dataset(h5, parent, name, H5T_IEEE_F64LE, H5T_NATIVE_DOUBLE, flat ? 1 : 2, shape, values);
+        write_dataset(h5, parent, name, H5T_IEEE_F64LE, H5T_NATIVE_DOUBLE, flat ? 1 : 2, shape,
+                      values);
     } else if (all_are(list, is_text)) {
         vs_strings strings = vs_strings_in(scratch);
         for (size_t i = 0; i < shape[0]; i++)
@@ -255,18 +272,22 @@ void vs_h5_write_record(vs_h5 *h5, hid_t parent, const char *name, const json_t 
         hid_t group = vs_h5_write_mapping(h5, parent, name);
         const char *key;
         json_t *member;
-        json_object_foreach((json_t *)value, key, member) vs_h5_write_record(h5, group, key, member);
+        json_object_foreach((json_t *)value, key, member)
+            vs_h5_write_record(h5, group, key, member);
     } else if (json_is_array(value)) {
         write_list(h5, parent, name, value);
     } else if (json_is_string(value)) {
         hid_t type = string_type(h5);
-        write_dataset(h5, parent, name, type, type, 0, NULL, &(const char *){json_string_value(value)});
+        write_dataset(h5, parent, name, type, type, 0, NULL,
+                      &(const char *){json_string_value(value)});
     } else if (json_is_boolean(value)) {
         hid_t type = flag_type(h5);
         write_dataset(h5, parent, name, type, type, 0, NULL, &(int8_t){json_is_true(value)});
     } else {
         double number = vs_get_number(value, "");
-        hid_t stored = !json_is_integer(value) ? H5T_IEEE_F64LE : fabs(number) <= INT32_MAX ? H5T_STD_I32LE : H5T_STD_I64LE;
+        hid_t stored = !json_is_integer(value)     ? H5T_IEEE_F64LE
+                       : fabs(number) <= INT32_MAX ? H5T_STD_I32LE
+                                                   : H5T_STD_I64LE;
         write_dataset(h5, parent, name, stored, H5T_NATIVE_DOUBLE, 0, NULL, &number);
     }
     vs_release(&h5->context->scratch, mark);

@@ -1,4 +1,5 @@
-/* Writing AnnData's elements: arrays, data frames and mappings. Failures are left in `h5`. Local. */
+/* Writing AnnData's elements: arrays, data frames and mappings. Failures are left in `h5`. Local.
+ */
 #ifndef VS_IO_H5_ELEMENTS_H
 #define VS_IO_H5_ELEMENTS_H
 
@@ -9,7 +10,8 @@ void vs_h5_mark(vs_h5 *h5, hid_t object, const char *encoding, const char *versi
 
 hid_t vs_h5_write_mapping(vs_h5 *h5, hid_t parent, const char *name);
 
-/* With `indexed`, column 0 is the index. A name that HDF5 cannot hold, or that is taken, is changed. */
+/* With `indexed`, column 0 is the index. A name that HDF5 cannot hold, or that is taken, is
+ * changed. */
 void vs_h5_write_columns(vs_h5 *h5, hid_t group, const vs_table *table, bool indexed);
 void vs_h5_write_frame(vs_h5 *h5, hid_t parent, const char *name, const vs_table *table);
 

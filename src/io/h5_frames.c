@@ -5,14 +5,16 @@
 #include <math.h>
 
 static int64_t length_of(const vs_column *column) {
-    return column->kind == VS_TEXT ? vs_strings_count(&column->text) : VS_COUNT(column->numbers, double);
+    return column->kind == VS_TEXT ? vs_strings_count(&column->text)
+                                   : VS_COUNT(column->numbers, double);
 }
 
 static vs_column *read_plain(vs_h5 *h5, hid_t dataset, const char *member, const char *name,
                              vs_table *table) {
     hid_t type = vs_h5_type(h5, dataset);
-    H5T_class_t class = member ? H5Tget_member_class(type, (unsigned)H5Tget_member_index(type, member))
-                               : H5Tget_class(type);
+    H5T_class_t class = member
+                            ? H5Tget_member_class(type, (unsigned)H5Tget_member_index(type, member))
+                            : H5Tget_class(type);
     hsize_t shape[2];
     if (vs_h5_shape(h5, dataset, shape) != 1 ||
         (class != H5T_STRING && class != H5T_FLOAT && class != H5T_INTEGER && class != H5T_ENUM))
@@ -102,7 +104,8 @@ static void read_compound(vs_h5 *h5, hid_t dataset, vs_table *table) {
     hid_t type = vs_h5_type(h5, dataset);
     for (int i = 0; i < H5Tget_nmembers(type); i++) {
         char *name = H5Tget_member_name(type, (unsigned)i);
-        const char *levels = vs_format(&h5->context->scratch, "/uns/%s_categories", name ? name : "");
+        const char *levels =
+            vs_format(&h5->context->scratch, "/uns/%s_categories", name ? name : "");
         vs_column *column = name ? read_plain(h5, dataset, name, name, table) : NULL;
         if (column && vs_h5_kind(h5->file, levels) == H5I_DATASET)
             attach_levels(h5, column, vs_h5_object(h5, h5->file, levels), dataset);
@@ -123,10 +126,11 @@ static void read_group(vs_h5 *h5, hid_t group, const char *index, vs_table *tabl
         const char *name = vs_string(&names, i);
         if (i && !strcmp(name, index))
             continue;
-        if (!vs_h5_read_column(h5, vs_h5_object(h5, group, name), strcmp(name, "_index") ? name : "id", table) &&
+        if (!vs_h5_read_column(h5, vs_h5_object(h5, group, name),
+                               strcmp(name, "_index") ? name : "id", table) &&
             order >= 0)
-            vs_tell(h5->context, VARSTAB_NOTE, "%s: the column '%s' is of an unknown kind, and is left out",
-                    h5->path, name);
+            vs_tell(h5->context, VARSTAB_NOTE,
+                    "%s: the column '%s' is of an unknown kind, and is left out", h5->path, name);
     }
 }
 
@@ -148,8 +152,11 @@ vs_status vs_h5_read_frame(vs_h5 *h5, const char *path, vs_arena *arena, vs_tabl
     table->rows = length_of(first);
     for (int i = 1; i < vs_table_width(table); i++)
         if (length_of(vs_table_column(table, i)) != table->rows)
-            return VS_FAIL(context, "%s: in %s, '%s' has %lld rows but '%s' has %lld; a table's columns are equally long",
-                           h5->path, path, first->name, (long long)table->rows, vs_table_column(table, i)->name,
+            return VS_FAIL(context,
+                           "%s: in %s, '%s' has %lld rows but '%s' has %lld; a table's columns are "
+                           "equally long",
+                           h5->path, path, first->name, (long long)table->rows,
+                           vs_table_column(table, i)->name,
                            (long long)length_of(vs_table_column(table, i)));
     if ((*index || compound) && first->kind != VS_TEXT)
         *table = vs_table_with_ids(table, first);
@@ -166,7 +173,9 @@ vs_status vs_read_hdf5_table(vs_context *context, const char *path, const char *
         return VS_FAIL(context, "%s: there is no %s in the file", path, group);
     VS_TRY(vs_h5_read_frame(&h5, group, arena, table));
     if (!table->rows)
-        return VS_FAIL(context, "%s: %s is no table, which is a group of one-dimensional datasets; name one with --dataset",
+        return VS_FAIL(context,
+                       "%s: %s is no table, which is a group of one-dimensional datasets; name one "
+                       "with --dataset",
                        path, group);
     return VARSTAB_OK;
 }

@@ -1,4 +1,5 @@
-/* Reading tables from HDF5: plain groups of datasets, and AnnData's data frames of every age. Local. */
+/* Reading tables from HDF5: plain groups of datasets, and AnnData's data frames of every age.
+ * Local. */
 #ifndef VS_IO_H5_FRAMES_H
 #define VS_IO_H5_FRAMES_H
 

@@ -56,15 +56,20 @@ static vs_status choose_dataset(vs_h5 *h5, vs_source *source, vs_arena *arena) {
     if (!*wanted && vs_h5_kind(h5->file, "X") != H5I_BADID)
         wanted = "X";
     if (!*wanted && *list)
-        return VS_FAIL(context, "%s: there are several matrices: %s; choose one with --dataset", source->path, list);
+        return VS_FAIL(context, "%s: there are several matrices: %s; choose one with --dataset",
+                       source->path, list);
     if (!*wanted)
-        return VS_FAIL(context, "%s: there is no two-dimensional dataset of numbers%s", source->path,
-                       vs_h5_kind(h5->file, "/uns/varstab") == H5I_GROUP ? "; this is a saved fit or a table" : "");
+        return VS_FAIL(
+            context, "%s: there is no two-dimensional dataset of numbers%s", source->path,
+            vs_h5_kind(h5->file, "/uns/varstab") == H5I_GROUP ? "; this is a saved fit or a table"
+                                                              : "");
     source->dataset = vs_format(arena, "/%s", wanted + strspn(wanted, "/"));
-    hid_t object = vs_h5_kind(h5->file, wanted) == H5I_BADID ? H5I_INVALID_HID : vs_h5_object(h5, h5->file, wanted);
+    hid_t object = vs_h5_kind(h5->file, wanted) == H5I_BADID ? H5I_INVALID_HID
+                                                             : vs_h5_object(h5, h5->file, wanted);
     if (object < 0 || (!vs_h5_is_sparse(object) && !is_dense(h5, object)))
-        return VS_FAIL(context, "%s: %s is %s; the file's matrices are: %s", source->path, source->dataset,
-                       object < 0 ? "not there" : "not a matrix of numbers", *list ? list : "none");
+        return VS_FAIL(context, "%s: %s is %s; the file's matrices are: %s", source->path,
+                       source->dataset, object < 0 ? "not there" : "not a matrix of numbers",
+                       *list ? list : "none");
     for (int64_t i = 0; i < vs_strings_count(&found); i++)
         if (strcmp(vs_string(&found, i), source->dataset) != 0)
             vs_strings_add(&others, vs_string(&found, i));
@@ -85,7 +90,8 @@ static vs_status inspect_cells(vs_h5 *h5, vs_source *source, hid_t object, hsize
     } else {
         vs_buffer sizes = {.arena = &h5->context->scratch};
         hid_t stated = vs_h5_attribute(h5, object, "shape");
-        vs_h5_read_numbers(h5, stated >= 0 ? stated : vs_h5_attribute(h5, object, "h5sparse_shape"), NULL, &sizes);
+        vs_h5_read_numbers(h5, stated >= 0 ? stated : vs_h5_attribute(h5, object, "h5sparse_shape"),
+                           NULL, &sizes);
         for (int i = 0; i < 2; i++) {
             double size = VS_COUNT(sizes, double) == 2 ? VS_ITEMS(sizes, double)[i] : 0;
             shape[i] = size > 0 && size < 1e15 ? (hsize_t)size : 0;
@@ -96,8 +102,9 @@ static vs_status inspect_cells(vs_h5 *h5, vs_source *source, hid_t object, hsize
     hid_t type = vs_h5_type(h5, source->dense ? object : vs_h5_object(h5, object, "data"));
     VS_TRY(vs_h5_status(h5, source->dataset));
     if (!shape[0] || !shape[1] || shape[0] > INT_MAX || shape[1] > INT_MAX)
-        return VS_FAIL(h5->context, "%s: %s is %llu x %llu; each side must be from 1 to %d", source->path,
-                       source->dataset, (unsigned long long)shape[0], (unsigned long long)shape[1], INT_MAX);
+        return VS_FAIL(h5->context, "%s: %s is %llu x %llu; each side must be from 1 to %d",
+                       source->path, source->dataset, (unsigned long long)shape[0],
+                       (unsigned long long)shape[1], INT_MAX);
     source->single = H5Tget_size(type) <= (H5Tget_class(type) == H5T_FLOAT ? 4U : 2U);
     source->lines_are_samples = by_columns == vs_given(h5->context, VS_OPTION_FEATURES_IN_ROWS);
     source->lines = (int64_t)shape[by_columns];
@@ -122,8 +129,11 @@ static bool names_by_scale(vs_h5 *h5, hid_t dataset, int axis, vs_table *table) 
     hvl_t scales[2] = {{0}};
     if (list < 0 || vs_h5_count(h5, list) != 2 || H5Aread(list, type, scales) < 0)
         return false;
-    bool found = scales[axis].len &&
-                 take_names(h5, vs_h5_own(h5, H5Rdereference2(dataset, H5P_DEFAULT, H5R_OBJECT, scales[axis].p)), table);
+    bool found =
+        scales[axis].len &&
+        take_names(h5,
+                   vs_h5_own(h5, H5Rdereference2(dataset, H5P_DEFAULT, H5R_OBJECT, scales[axis].p)),
+                   table);
     (void)H5free_memory(scales[0].p);
     (void)H5free_memory(scales[1].p);
     return found;
@@ -135,7 +145,8 @@ static int leaning(const char *name) {
                                         "col", "sample",  "cell", "array", "obs",     "barcode"};
     for (int i = 0; i < VS_LENGTH(words); i++)
         if (strcasestr(name, words[i]))
-            return (2 * i < VS_LENGTH(words) ? -1 : 1) * (1 + (strcasestr(name, "name") || strcasestr(name, "id")));
+            return (2 * i < VS_LENGTH(words) ? -1 : 1) *
+                   (1 + (strcasestr(name, "name") || strcasestr(name, "id")));
     return 0;
 }
 
@@ -143,7 +154,9 @@ static int leaning(const char *name) {
 static bool names_nearby(vs_h5 *h5, const vs_source *source, bool of_samples, vs_table *table) {
     vs_arena *scratch = &h5->context->scratch;
     const char *slash = strrchr(source->dataset, '/');
-    hid_t group = vs_h5_object(h5, h5->file, vs_format(scratch, "%.*s", (int)(slash - source->dataset) + 1, source->dataset));
+    hid_t group = vs_h5_object(
+        h5, h5->file,
+        vs_format(scratch, "%.*s", (int)(slash - source->dataset) + 1, source->dataset));
     vs_strings names = vs_h5_members(h5, group);
     hid_t best = H5I_INVALID_HID;
     int best_score = source->lines == source->line_length ? 0 : INT_MIN;
@@ -169,19 +182,22 @@ static const char *frame_path(const vs_source *source, int axis) {
     return source->dataset[strlen("/raw")] == '.' ? "/raw.var" : "/raw/var";
 }
 
-static vs_status read_axis(vs_h5 *h5, vs_source *source, hid_t object, int axis, int64_t length, vs_arena *tables) {
+static vs_status read_axis(vs_h5 *h5, vs_source *source, hid_t object, int axis, int64_t length,
+                           vs_arena *tables) {
     bool of_samples = axis == vs_given(h5->context, VS_OPTION_FEATURES_IN_ROWS);
     vs_table *table = of_samples ? &source->samples : &source->features;
     if (source->anndata) {
         VS_TRY(vs_h5_read_frame(h5, frame_path(source, axis), tables, table));
         if (table->rows != length)
-            return VS_FAIL(h5->context, "%s: %s has %lld rows, but that side of %s is %lld long", source->path,
-                           frame_path(source, axis), (long long)table->rows, source->dataset, (long long)length);
+            return VS_FAIL(h5->context, "%s: %s has %lld rows, but that side of %s is %lld long",
+                           source->path, frame_path(source, axis), (long long)table->rows,
+                           source->dataset, (long long)length);
         if (vs_table_column(table, 0)->kind != VS_TEXT)
             *table = vs_table_with_ids(table, vs_table_column(table, 0));
     } else {
         *table = vs_table_in(tables, source->path, length);
-        if (!names_by_scale(h5, object, axis, table) && !names_nearby(h5, source, of_samples, table))
+        if (!names_by_scale(h5, object, axis, table) &&
+            !names_nearby(h5, source, of_samples, table))
             vs_table_add_serial_ids(table, of_samples ? "sample" : "feature");
     }
     VS_TRY(vs_check_memory(h5->context, tables));
@@ -216,7 +232,8 @@ vs_status vs_open_hdf5_source(vs_source *source, vs_arena *arena, vs_arena *tabl
     hid_t object = vs_h5_object(&h5, h5.file, source->dataset);
     VS_TRY(inspect_cells(&h5, source, object, shape));
     source->raw = !strcmp(source->dataset, "/raw/X") || !strcmp(source->dataset, "/raw.X");
-    source->anndata = (source->raw || !strcmp(source->dataset, "/X") || !strncmp(source->dataset, "/layers/", strlen("/layers/"))) &&
+    source->anndata = (source->raw || !strcmp(source->dataset, "/X") ||
+                       !strncmp(source->dataset, "/layers/", strlen("/layers/"))) &&
                       vs_h5_kind(h5.file, frame_path(source, 0)) != H5I_BADID &&
                       vs_h5_kind(h5.file, frame_path(source, 1)) != H5I_BADID;
     source->format = vs_format(arena, "%s, %s%s", source->anndata ? "AnnData" : "HDF5",
@@ -225,7 +242,8 @@ vs_status vs_open_hdf5_source(vs_source *source, vs_arena *arena, vs_arena *tabl
         VS_TRY(read_axis(&h5, source, object, axis, (int64_t)shape[axis], tables));
     if (vs_given(context, VS_OPTION_ID)) {
         const vs_column *ids;
-        VS_TRY(vs_table_require(context, &source->features, vs_text(context, VS_OPTION_ID), "--id", &ids));
+        VS_TRY(vs_table_require(context, &source->features, vs_text(context, VS_OPTION_ID), "--id",
+                                &ids));
         source->features = vs_table_with_ids(&source->features, ids);
     }
     if (vs_given(context, VS_OPTION_COLUMNS))

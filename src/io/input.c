@@ -26,7 +26,8 @@ vs_status vs_refuse_foreign(vs_context *context, const char *path, const char *b
         {HDF5_SIGNATURE, "HDF5 inside gzip or a pipe; give the .h5 file itself"},
     };
     for (int i = 0; i < VS_LENGTH(kinds); i++)
-        if (size >= strlen(kinds[i].magic) && !memcmp(bytes, kinds[i].magic, strlen(kinds[i].magic)))
+        if (size >= strlen(kinds[i].magic) &&
+            !memcmp(bytes, kinds[i].magic, strlen(kinds[i].magic)))
             return VS_FAIL(context, "%s: this is %s", path, kinds[i].answer);
     return VARSTAB_OK;
 }

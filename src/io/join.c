@@ -22,18 +22,23 @@ static vs_status merge_file(join *j, const char **next, vs_buffer *answer) {
     *next += strlen(*next) + 1;
     vs_arena work = {0};
     vs_table features = vs_unpack_table(&work, next), samples = vs_unpack_table(&work, next);
-    int32_t *rows = VS_NEW(&work, int32_t, features.rows), *columns = VS_NEW(&work, int32_t, samples.rows);
+    int32_t *rows = VS_NEW(&work, int32_t, features.rows),
+            *columns = VS_NEW(&work, int32_t, samples.rows);
     int32_t first_sample = (int32_t)vs_strings_count(&j->samples.ids.keys);
     vs_status status = vs_check_memory(context, &work);
     if (status == VARSTAB_OK)
-        status = vs_merger_add(&j->features, &features, "feature IDs of files that are joined", rows);
+        status =
+            vs_merger_add(&j->features, &features, "feature IDs of files that are joined", rows);
     if (status == VARSTAB_OK)
         status = vs_merger_add(&j->samples, &samples, "sample names", columns);
     for (int64_t i = 0; status == VARSTAB_OK && i < samples.rows; i++)
         if (columns[i] < first_sample)
-            status = VS_FAIL(context, "%s: the sample name '%s' is repeated: %s has it too; names must be unique, so rename one",
-                             samples.origin, vs_table_id(&samples, i),
-                             vs_string(j->paths, VS_ITEMS(j->samples.first_table, int32_t)[columns[i]]));
+            status =
+                VS_FAIL(context,
+                        "%s: the sample name '%s' is repeated: %s has it too; names must be "
+                        "unique, so rename one",
+                        samples.origin, vs_table_id(&samples, i),
+                        vs_string(j->paths, VS_ITEMS(j->samples.first_table, int32_t)[columns[i]]));
     bool moved = false;
     for (int64_t i = 0; status == VARSTAB_OK && i < features.rows; i++)
         moved |= rows[i] != i;
@@ -44,11 +49,13 @@ static vs_status merge_file(join *j, const char **next, vs_buffer *answer) {
     return status;
 }
 
-static vs_status open_and_pack(join *j, const char *path, vs_spool *spool, vs_placed_source *placed) {
+static vs_status open_and_pack(join *j, const char *path, vs_spool *spool,
+                               vs_placed_source *placed) {
     vs_context *context = j->data->context;
     vs_buffer *packed = &j->exchange.to[0];
     vs_arena tables = {0};
-    vs_status status = vs_open_source(context, path, spool->recent.arena, &tables, spool, &placed->source);
+    vs_status status =
+        vs_open_source(context, path, spool->recent.arena, &tables, spool, &placed->source);
     if (status == VARSTAB_OK) {
         json_t *description = vs_describe_source(&placed->source);
         char *text = json_dumps(description, JSON_COMPACT);
@@ -69,8 +76,10 @@ static vs_status join_round(join *j, int64_t first, vs_spool *spool, vs_buffer *
     const int64_t count = VS_MIN(context->world.size, vs_strings_count(j->paths) - first);
     const bool busy = context->world.rank < count;
     vs_placed_source own = {0};
-    VS_TRY(vs_agree(context, NULL,
-                    busy ? open_and_pack(j, vs_string(j->paths, first + context->world.rank), spool, &own) : VARSTAB_OK));
+    VS_TRY(vs_agree(
+        context, NULL,
+        busy ? open_and_pack(j, vs_string(j->paths, first + context->world.rank), spool, &own)
+             : VARSTAB_OK));
     VS_TRY(vs_exchange_deliver(exchange));
     vs_status status = VARSTAB_OK;
     const char *next = exchange->received.data;
@@ -96,7 +105,8 @@ static vs_status finish_tables(join *j, bool inner, vs_buffer *places) {
     int64_t all = vs_strings_count(&j->features.ids.keys), common = 0;
     if (inner && vs_buffer_reserve(places, (size_t)all * sizeof(int32_t)))
         places->size = (size_t)all * sizeof(int32_t);
-    matrix->feature_table = vs_merger_table(&j->features, &data->arena, data->origin, inner, VS_ITEMS(*places, int32_t));
+    matrix->feature_table = vs_merger_table(&j->features, &data->arena, data->origin, inner,
+                                            VS_ITEMS(*places, int32_t));
     matrix->sample_table = vs_merger_table(&j->samples, &data->arena, data->origin, false, NULL);
     vs_table files = vs_table_in(&data->arena, "", 0);
     vs_column *file = vs_table_add(&files, "source_file", VS_TEXT);
@@ -121,7 +131,10 @@ static vs_status finish_tables(join *j, bool inner, vs_buffer *places) {
         const char *path = vs_get_text(input, "path");
         vs_put_count(input, "overlap", overlap);
         if (!overlap)
-            return VS_FAIL(context, "%s: none of its feature IDs is in another input, so it cannot be joined; --id names another column", path);
+            return VS_FAIL(context,
+                           "%s: none of its feature IDs is in another input, so it cannot be "
+                           "joined; --id names another column",
+                           path);
     }
     vs_put_count(data->record, "features_in_all_inputs", common);
     if (!matrix->feature_table.rows)
@@ -133,7 +146,8 @@ static int64_t feature_count(const vs_source *source) {
     return source->lines_are_samples ? source->line_length : source->lines;
 }
 
-vs_status vs_join_sources(vs_data *data, const vs_strings *paths, vs_spool *spool, vs_buffer *placed) {
+vs_status vs_join_sources(vs_data *data, const vs_strings *paths, vs_spool *spool,
+                          vs_buffer *placed) {
     vs_context *context = data->context;
     vs_arena *arena = placed->arena;
     const int64_t count = vs_strings_count(paths);
@@ -145,7 +159,8 @@ vs_status vs_join_sources(vs_data *data, const vs_strings *paths, vs_spool *spoo
     }
     vs_buffer places = {.arena = arena};
     bool inner = vs_is(context, VS_OPTION_JOIN, "inner");
-    VS_TRY(vs_agree(context, &data->arena, vs_is_root(context) ? finish_tables(&j, inner, &places) : VARSTAB_OK));
+    VS_TRY(vs_agree(context, &data->arena,
+                    vs_is_root(context) ? finish_tables(&j, inner, &places) : VARSTAB_OK));
     VS_TRY(vs_broadcast_buffer(context, 0, &places));
     for (int64_t i = 0; inner && i < VS_COUNT(*placed, vs_placed_source); i++) {
         vs_placed_source *own = &VS_ITEMS(*placed, vs_placed_source)[i];
@@ -167,16 +182,19 @@ typedef struct {
     int64_t source, line;
 } dealing;
 
-static vs_status deal_lines(const vs_placed_source *placed, int64_t first, int64_t count, vs_dealer *dealer) {
+static vs_status deal_lines(const vs_placed_source *placed, int64_t first, int64_t count,
+                            vs_dealer *dealer) {
     const vs_source *source = &placed->source;
     vs_context *context = source->context;
     vs_mark mark = vs_arena_mark(&context->scratch);
-    double *value = vs_reallocate(&context->scratch, NULL, (size_t)(count * source->line_length) * sizeof *value);
+    double *value = vs_reallocate(&context->scratch, NULL,
+                                  (size_t)(count * source->line_length) * sizeof *value);
     VS_TRY(vs_check_memory(context, NULL));
     VS_TRY(source->read(source, first, count, value));
     for (int64_t line = first; line < first + count; line++)
         for (int64_t i = 0; i < source->line_length; i++, value++) {
-            int64_t feature = source->lines_are_samples ? i : line, stored = source->lines_are_samples ? line : i;
+            int64_t feature = source->lines_are_samples ? i : line,
+                    stored = source->lines_are_samples ? line : i;
             int64_t row = placed->rows ? placed->rows[feature] : feature;
             int sample = source->stored_samples ? source->stored_samples[stored] : (int)stored;
             if (row < 0 || sample < 0 || (*value == 0 && source->zero_is_missing))
@@ -195,7 +213,8 @@ static vs_status supply(void *state, bool restart, vs_dealer *dealer, bool *more
     if (d->source < VS_COUNT(*d->placed, vs_placed_source)) {
         const vs_placed_source *placed = &VS_ITEMS(*d->placed, vs_placed_source)[d->source];
         const vs_source *source = &placed->source;
-        int64_t unit = VS_MAX(VS_MIN(source->lines_at_once, LARGEST_BATCH / source->line_length), 1);
+        int64_t unit =
+            VS_MAX(VS_MIN(source->lines_at_once, LARGEST_BATCH / source->line_length), 1);
         int64_t count = VS_MAX(BATCH_CELLS / source->line_length / unit, 1) * unit;
         count = VS_MIN(count, source->lines - d->line);
         VS_TRY(deal_lines(placed, d->line, count, dealer));

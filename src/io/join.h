@@ -14,7 +14,8 @@ typedef struct {
 
 /* The ranks take the files in turn and open them; rank 0 joins their features by ID. Leaves the
  * matrix's tables on rank 0, and this rank's sources in `placed`. */
-vs_status vs_join_sources(vs_data *data, const vs_strings *paths, vs_spool *spool, vs_buffer *placed);
+vs_status vs_join_sources(vs_data *data, const vs_strings *paths, vs_spool *spool,
+                          vs_buffer *placed);
 
 /* Fills the matrix from the sources of all ranks. */
 vs_status vs_deal_sources(vs_matrix *matrix, const vs_buffer *placed);

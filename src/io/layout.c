@@ -49,7 +49,8 @@ static vs_status take_header(search *s, const char *line, int64_t number, bool l
                        "this wide as HDF5",
                        s->path, (long long)number, VS_MOST_COLUMNS);
     if (!shape.extent)
-        return VS_FAIL(s->context, "%s, line %lld: the header is missing", s->path, (long long)number);
+        return VS_FAIL(s->context, "%s, line %lld: the header is missing", s->path,
+                       (long long)number);
     if (lacks_first)
         vs_strings_add(&layout->names, "id");
     for (int i = 0; i < shape.extent; i++) {
@@ -68,7 +69,8 @@ static vs_status take_header(search *s, const char *line, int64_t number, bool l
 static vs_status expect_line(search *s, const char *what) {
     VS_TRY(vs_next_line(s->lines, &s->line));
     if (!s->line.text)
-        return VS_FAIL(s->context, "%s: the file ends before %s; it may be truncated", s->path, what);
+        return VS_FAIL(s->context, "%s: the file ends before %s; it may be truncated", s->path,
+                       what);
     return VARSTAB_OK;
 }
 
@@ -106,8 +108,9 @@ static vs_status read_gct(search *s, bool annotated) {
     layout->delimiter = strchr(s->line.text, '\t') ? '\t' : ',';
     VS_TRY(take_header(s, s->line.text, s->line.number, false));
     if (layout->width != 1 + sizes[2] + sizes[1])
-        return VS_FAIL(s->context, "%s, line 3: line 2 declares %lld samples, but the header has %lld",
-                       s->path, sizes[1], layout->width - 1 - sizes[2]);
+        return VS_FAIL(s->context,
+                       "%s, line 3: line 2 declares %lld samples, but the header has %lld", s->path,
+                       sizes[1], layout->width - 1 - sizes[2]);
     layout->first_value = 1 + (int)sizes[2];
     layout->declared_rows = sizes[0];
     for (long long i = 0; i < sizes[3]; i++, layout->lines_before++) {
@@ -123,7 +126,8 @@ static vs_status read_series_matrix(search *s) {
     vs_layout *layout = s->layout;
     vs_strings notes = vs_strings_in(s->work);
     while (!strcasestr(s->line.text, "!series_matrix_table_begin")) {
-        if (!strncmp(s->line.text, prefix, sizeof prefix - 1) && vs_strings_count(&notes) < SAMPLE_LINES)
+        if (!strncmp(s->line.text, prefix, sizeof prefix - 1) &&
+            vs_strings_count(&notes) < SAMPLE_LINES)
             vs_strings_add(&notes, s->line.text + sizeof prefix - 1);
         VS_TRY(expect_line(s, "!series_matrix_table_begin"));
     }
@@ -234,7 +238,8 @@ static vs_status read_plain(search *s) {
     while (!is_header(lines, header, extent, any_numbers))
         header++;
     return take_header(s, vs_string(&lines->text, header), lines->numbers[header],
-                       lines->shapes[header].extent == extent - 1 && lines->shapes[header].count != width);
+                       lines->shapes[header].extent == extent - 1 &&
+                           lines->shapes[header].count != width);
 }
 
 static bool is_gct(const char *line, const char *version) {
@@ -253,7 +258,8 @@ static vs_status search_file(search *s, const vs_input *input) {
     return read_plain(s);
 }
 
-vs_status vs_find_layout(vs_context *context, vs_arena *arena, const vs_input *input, vs_layout *layout) {
+vs_status vs_find_layout(vs_context *context, vs_arena *arena, const vs_input *input,
+                         vs_layout *layout) {
     *layout = (vs_layout){.delimiter = '\t',
                           .names = vs_strings_in(arena),
                           .declared_rows = -1,

@@ -19,12 +19,13 @@ typedef struct {
     vs_table column_notes; /* annotations with a row for each column */
 } vs_layout;
 
-vs_status vs_find_layout(vs_context *context, vs_arena *arena, const vs_input *input, vs_layout *layout);
+vs_status vs_find_layout(vs_context *context, vs_arena *arena, const vs_input *input,
+                         vs_layout *layout);
 
 /* What a line's fields are like. */
 typedef struct {
     int count;
-    int extent;  /* up to the last that is not empty */
+    int extent; /* up to the last that is not empty */
     int filled;
     int numbers; /* after the first field, and counting spellings of a missing value */
 } vs_line_shape;

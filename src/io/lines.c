@@ -13,10 +13,10 @@ struct vs_lines {
     gzFile file;
     bool wide, ended;
     iconv_t decoder;
-    vs_buffer raw;  /* UTF-16 that is not yet decoded */
+    vs_buffer raw; /* UTF-16 that is not yet decoded */
     vs_buffer text;
-    size_t next;    /* where the next line begins */
-    char line_end;  /* 0 until one has been seen */
+    size_t next;   /* where the next line begins */
+    char line_end; /* 0 until one has been seen */
     int64_t number;
 };
 
@@ -37,7 +37,8 @@ static vs_status read_chunk(vs_lines *lines, vs_buffer *into) {
     if (error == Z_ERRNO)
         return VS_FAIL(lines->context, "%s: cannot read: %s", lines->path, strerror(errno));
     if (size < 0 || error != Z_OK)
-        return VS_FAIL(lines->context, "%s: the gzip data is truncated or damaged; copy the file again",
+        return VS_FAIL(lines->context,
+                       "%s: the gzip data is truncated or damaged; copy the file again",
                        lines->path);
     into->size += (size_t)size;
     lines->ended = size == 0;
@@ -49,7 +50,8 @@ static vs_status decode(vs_lines *lines) {
     char *in = lines->raw.data, *out = vs_buffer_reserve(&lines->text, room);
     if (!out)
         return vs_check_memory(lines->context, lines->text.arena);
-    if (iconv(lines->decoder, &in, &left, &out, &room) == (size_t)-1 && (errno != EINVAL || lines->ended))
+    if (iconv(lines->decoder, &in, &left, &out, &room) == (size_t)-1 &&
+        (errno != EINVAL || lines->ended))
         return VS_FAIL(lines->context, "%s: the UTF-16 text is truncated or damaged; save it again",
                        lines->path);
     lines->text.size += capacity - room;
@@ -75,7 +77,8 @@ static vs_status begin(vs_lines *lines, vs_arena *arena) {
         lines->decoder = iconv_open("UTF-8", encoding);
         if ((intptr_t)lines->decoder == -1 ||
             !vs_defer(arena, close_decoder, &lines->decoder, sizeof lines->decoder))
-            return VS_FAIL(lines->context, "%s: cannot decode UTF-16 here; save it as UTF-8", lines->path);
+            return VS_FAIL(lines->context, "%s: cannot decode UTF-16 here; save it as UTF-8",
+                           lines->path);
         lines->wide = true;
         lines->raw = *text;
         *text = (vs_buffer){.arena = arena};
@@ -86,7 +89,8 @@ static vs_status begin(vs_lines *lines, vs_arena *arena) {
     return VARSTAB_OK;
 }
 
-vs_status vs_lines_open(vs_context *context, vs_arena *arena, const vs_input *input, vs_lines **made) {
+vs_status vs_lines_open(vs_context *context, vs_arena *arena, const vs_input *input,
+                        vs_lines **made) {
     vs_lines *lines = *made = VS_NEW(arena, vs_lines, 1);
     VS_TRY(vs_check_memory(context, arena));
     int copy = lseek(input->descriptor, 0, SEEK_SET) == 0 ? dup(input->descriptor) : -1;
@@ -143,7 +147,8 @@ vs_status vs_next_line(vs_lines *lines, vs_line *line) {
     }
     if (!end && !line->length)
         return VARSTAB_OK;
-    lines->next += line->length + (end != NULL);
+    line->ended = end != NULL;
+    lines->next += line->length + line->ended;
     while (line->length && start[line->length - 1] == '\r')
         line->length--;
     start[line->length] = '\0'; /* a buffer always has a byte to spare */

@@ -13,10 +13,12 @@ typedef struct {
     char *text;
     size_t length;
     int64_t number; /* from 1 */
+    bool ended;     /* by a line end, and not by the end of the file */
 } vs_line;
 
 /* Starts at the beginning. The arena closes it. */
-vs_status vs_lines_open(vs_context *context, vs_arena *arena, const vs_input *input, vs_lines **lines);
+vs_status vs_lines_open(vs_context *context, vs_arena *arena, const vs_input *input,
+                        vs_lines **lines);
 
 vs_status vs_next_line(vs_lines *lines, vs_line *line);
 

@@ -22,7 +22,8 @@ static int32_t *extend(vs_buffer *list, int64_t count) {
     return VS_ITEMS(*list, int32_t);
 }
 
-static void add_annotation(vs_merger *merger, const vs_column *column, int64_t count, const int32_t *rows) {
+static void add_annotation(vs_merger *merger, const vs_column *column, int64_t count,
+                           const int32_t *rows) {
     vs_arena *arena = merger->columns.arena;
     int64_t position = vs_dictionary_enter(&merger->names, column->name);
     if (position == VS_COUNT(merger->columns, vs_buffer))
@@ -43,7 +44,8 @@ vs_status vs_merger_add(vs_merger *merger, const vs_table *table, const char *wh
     const vs_strings *known = &merger->ids.keys;
     if (!merger->added++)
         merger->id_name = vs_format(arena, "%s", vs_table_column(table, 0)->name);
-    for (int64_t i = 0; i < table->rows; i++) { /* files often list the same IDs in the same order */
+    for (int64_t i = 0; i < table->rows;
+         i++) { /* files often list the same IDs in the same order */
         const char *id = vs_table_id(table, i);
         bool in_place = i < vs_strings_count(known) && !strcmp(vs_string(known, i), id);
         rows[i] = (int32_t)(in_place ? i : vs_dictionary_enter(&merger->ids, id));

@@ -9,7 +9,8 @@ typedef struct {
     vs_context *context;
     vs_dictionary ids, names, cells; /* the rows, the columns, and every annotation's text */
     vs_buffer columns;               /* for each name a vs_buffer of int32_t: a cell + 1, or 0 */
-    vs_buffer first_table, last_table, tables; /* int32_t for each row: where it is, and in how many */
+    vs_buffer first_table, last_table,
+        tables; /* int32_t for each row: where it is, and in how many */
     const char *id_name;
     int added;
 } vs_merger;
@@ -19,8 +20,8 @@ vs_merger vs_merger_in(vs_context *context, vs_arena *arena);
 /* Fills `rows` with each row's place in the union. Repeated IDs, which are `what`, are an error. */
 vs_status vs_merger_add(vs_merger *merger, const vs_table *table, const char *what, int32_t *rows);
 
-/* All rows, or only those that every table has. Fills `places`, if it is not NULL, with the new place
- * of each row of the union, or -1. */
+/* All rows, or only those that every table has. Fills `places`, if it is not NULL, with the new
+ * place of each row of the union, or -1. */
 vs_table vs_merger_table(const vs_merger *merger, vs_arena *arena, const char *origin, bool common,
                          int32_t *places);
 

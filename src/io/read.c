@@ -23,24 +23,29 @@ static vs_status read_list(vs_context *context, const char *path, vs_strings *li
             return VARSTAB_OK;
         if (!line.text[strspn(line.text, " \t")] || *line.text == '#')
             continue;
-        const char *beside = vs_format(scratch, "%.*s%s", slash ? (int)(slash - path) + 1 : 0, path, line.text);
-        vs_strings_add(list, access(line.text, F_OK) != 0 && access(beside, F_OK) == 0 ? beside : line.text);
+        const char *beside =
+            vs_format(scratch, "%.*s%s", slash ? (int)(slash - path) + 1 : 0, path, line.text);
+        vs_strings_add(list, access(line.text, F_OK) != 0 && access(beside, F_OK) == 0 ? beside
+                                                                                       : line.text);
     }
 }
 
-vs_status vs_list_inputs(vs_context *context, int count, const char *const *paths, vs_strings *list) {
+vs_status vs_list_inputs(vs_context *context, int count, const char *const *paths,
+                         vs_strings *list) {
     *list = vs_strings_in(&context->scratch);
     for (int i = 0; i < count; i++)
         vs_strings_add(list, paths[i]);
     if (!vs_given(context, VS_OPTION_INPUTS))
         return vs_agree_on_memory(context, NULL);
     VS_TRY(vs_agree(context, NULL,
-                    vs_is_root(context) ? read_list(context, vs_text(context, VS_OPTION_INPUTS), list) : VARSTAB_OK));
+                    vs_is_root(context)
+                        ? read_list(context, vs_text(context, VS_OPTION_INPUTS), list)
+                        : VARSTAB_OK));
     return vs_broadcast_strings(context, &context->scratch, list);
 }
 
-static vs_status read_any_table(vs_context *context, const char *path, const char *group, bool has_ids,
-                                vs_arena *arena, vs_table *table) {
+static vs_status read_any_table(vs_context *context, const char *path, const char *group,
+                                bool has_ids, vs_arena *arena, vs_table *table) {
     vs_input input;
     VS_TRY(vs_input_open(context, &context->scratch, path, &input));
     return input.is_hdf5 ? vs_read_hdf5_table(context, path, group, arena, table)
@@ -51,7 +56,8 @@ static vs_status read_any_table(vs_context *context, const char *path, const cha
 static vs_status attach_sheet(vs_context *context, vs_option option, vs_table *table) {
     if (!vs_given(context, option))
         return VARSTAB_OK;
-    const char *path = vs_text(context, option), *what = option == VS_OPTION_SAMPLE_SHEET ? "sample" : "feature";
+    const char *path = vs_text(context, option),
+               *what = option == VS_OPTION_SAMPLE_SHEET ? "sample" : "feature";
     vs_table sheet;
     vs_dictionary index;
     vs_strings absent = vs_strings_in(&context->scratch);
@@ -70,11 +76,14 @@ static vs_status attach_sheet(vs_context *context, vs_option option, vs_table *t
     int64_t count = vs_strings_count(&absent);
     const char *names = vs_strings_summary(&context->scratch, &absent, 4);
     if (count == table->rows || (count && option == VS_OPTION_SAMPLE_SHEET))
-        return VS_FAIL(context, "%s: the sheet has no row for %lld %s%s: %s; its first column must hold their IDs, and begins with '%s'",
-                       path, (long long)count, what, vs_plural(count), names, vs_table_id(&sheet, 0));
+        return VS_FAIL(context,
+                       "%s: the sheet has no row for %lld %s%s: %s; its first column must hold "
+                       "their IDs, and begins with '%s'",
+                       path, (long long)count, what, vs_plural(count), names,
+                       vs_table_id(&sheet, 0));
     if (count)
-        vs_tell(context, VARSTAB_NOTE, "%s: the sheet has no row for %lld %s%s: %s", path, (long long)count, what,
-                vs_plural(count), names);
+        vs_tell(context, VARSTAB_NOTE, "%s: the sheet has no row for %lld %s%s: %s", path,
+                (long long)count, what, vs_plural(count), names);
     vs_table matched = vs_table_of_rows(table->arena, &sheet, rows, table->rows);
     for (int i = 1; i < vs_table_width(&matched); i++)
         vs_table_put(table, vs_table_column(&matched, i));
@@ -88,17 +97,23 @@ static void tell_inputs(vs_data *data) {
     const size_t count = json_array_size(inputs);
     for (size_t i = 0; i < count; i++) {
         const json_t *input = json_array_get(inputs, i);
-        const char *overlap = count > 1 ? vs_format(&context->scratch, "; %.0f features overlap with other inputs",
-                                                    vs_get_number(input, "overlap")) : "";
-        vs_tell(context, i < MOST_TOLD ? VARSTAB_NOTE : VARSTAB_DETAIL, "%s%s", vs_get_text(input, "description"), overlap);
+        const char *overlap =
+            count > 1 ? vs_format(&context->scratch, "; %.0f features overlap with other inputs",
+                                  vs_get_number(input, "overlap"))
+                      : "";
+        vs_tell(context, i < MOST_TOLD ? VARSTAB_NOTE : VARSTAB_DETAIL, "%s%s",
+                vs_get_text(input, "description"), overlap);
         if (vs_get(input, "warning"))
             vs_tell(context, VARSTAB_WARNING, "%s", vs_get_text(input, "warning"));
     }
     if (count > 1)
-        vs_tell(context, VARSTAB_NOTE, "joined %zu files into %lld features x %lld samples; %.0f features are in every file%s",
-                count, (long long)data->matrix.feature_table.rows, (long long)data->matrix.sample_table.rows,
-                vs_get_number(data->record, "features_in_all_inputs"),
-                count > MOST_TOLD ? " (--verbose or --json lists every file's overlap)" : "");
+        vs_tell(
+            context, VARSTAB_NOTE,
+            "joined %zu files into %lld features x %lld samples; %.0f features are in every file%s",
+            count, (long long)data->matrix.feature_table.rows,
+            (long long)data->matrix.sample_table.rows,
+            vs_get_number(data->record, "features_in_all_inputs"),
+            count > MOST_TOLD ? " (--verbose or --json lists every file's overlap)" : "");
 }
 
 static vs_status open_single(vs_data *data, const char *path, vs_spool *spool, vs_buffer *placed) {
@@ -120,7 +135,8 @@ static vs_status annotate(vs_data *data, const vs_source *first) {
     vs_matrix *matrix = &data->matrix;
     tell_inputs(data);
     data->text_samples_in_rows = !first->dataset && first->lines_are_samples;
-    data->own_annotations = vs_table_width(data->text_samples_in_rows ? &matrix->sample_table : &matrix->feature_table);
+    data->own_annotations =
+        vs_table_width(data->text_samples_in_rows ? &matrix->sample_table : &matrix->feature_table);
     VS_TRY(attach_sheet(data->context, VS_OPTION_SAMPLE_SHEET, &matrix->sample_table));
     return attach_sheet(data->context, VS_OPTION_FEATURE_SHEET, &matrix->feature_table);
 }
@@ -138,9 +154,10 @@ static vs_status fill_matrix(vs_data *data, const vs_strings *paths, const vs_bu
     vs_buffer dataset = {.arena = &context->scratch};
     outline shape = {0};
     if (vs_is_root(context)) {
-        shape = (outline){matrix->feature_table.rows,
-                          vs_strings_count(paths) == 1 && own->source.dense && !own->source.stored_samples,
-                          own->source.lines_are_samples, own->source.zero_is_missing, data->text_samples_in_rows};
+        shape = (outline){
+            matrix->feature_table.rows,
+            vs_strings_count(paths) == 1 && own->source.dense && !own->source.stored_samples,
+            own->source.lines_are_samples, own->source.zero_is_missing, data->text_samples_in_rows};
         vs_buffer_put(&dataset, shape.direct ? own->source.dataset : "");
     }
     bool wide = false;
@@ -154,7 +171,8 @@ static vs_status fill_matrix(vs_data *data, const vs_strings *paths, const vs_bu
         matrix->feature_table = vs_table_in(&data->arena, data->origin, shape.features);
     data->text_samples_in_rows = shape.text_samples_in_rows;
     VS_TRY(vs_matrix_create(context, &data->arena, shape.features, (int)matrix->sample_table.rows,
-                            !vs_any(&context->world, wide), vs_given(context, VS_OPTION_REFERENCE), matrix));
+                            !vs_any(&context->world, wide), vs_given(context, VS_OPTION_REFERENCE),
+                            matrix));
     if (!shape.direct)
         return vs_deal_sources(matrix, placed);
     return vs_h5_read_blocks(&(vs_source){.context = context,
@@ -172,9 +190,14 @@ static vs_status read_sources(vs_data *data, const vs_strings *paths, vs_arena *
     if (vs_strings_count(paths) > 1)
         VS_TRY(vs_join_sources(data, paths, &spool, &placed));
     else
-        VS_TRY(vs_agree(context, work, vs_is_root(context) ? open_single(data, vs_string(paths, 0), &spool, &placed) : VARSTAB_OK));
+        VS_TRY(vs_agree(context, work,
+                        vs_is_root(context)
+                            ? open_single(data, vs_string(paths, 0), &spool, &placed)
+                            : VARSTAB_OK));
     VS_TRY(vs_agree(context, &data->arena,
-                    vs_is_root(context) ? annotate(data, &VS_ITEMS(placed, vs_placed_source)->source) : VARSTAB_OK));
+                    vs_is_root(context)
+                        ? annotate(data, &VS_ITEMS(placed, vs_placed_source)->source)
+                        : VARSTAB_OK));
     return fill_matrix(data, paths, &placed);
 }
 
@@ -197,7 +220,8 @@ vs_status vs_read_matrix(vs_data *data, const vs_strings *paths) {
 static vs_status load_table(vs_data *data, const char *path) {
     vs_context *context = data->context;
     vs_table *table = &data->table;
-    VS_TRY(read_any_table(context, path, vs_text(context, VS_OPTION_DATASET), false, &data->arena, table));
+    VS_TRY(read_any_table(context, path, vs_text(context, VS_OPTION_DATASET), false, &data->arena,
+                          table));
     if (vs_given(context, VS_OPTION_ID)) {
         const vs_column *ids;
         VS_TRY(vs_table_require(context, table, vs_text(context, VS_OPTION_ID), "--id", &ids));
@@ -208,9 +232,10 @@ static vs_status load_table(vs_data *data, const char *path) {
     vs_put_text(input, "path", path);
     vs_put_text(input, "format", "table");
     vs_put_count(input, "rows", table->rows);
-    vs_put_text(input, "description", vs_format(&context->scratch, "%s: a table of %lld row%s and %d column%s", path,
-                                                (long long)table->rows, vs_plural(table->rows),
-                                                vs_table_width(table), vs_plural(vs_table_width(table))));
+    vs_put_text(input, "description",
+                vs_format(&context->scratch, "%s: a table of %lld row%s and %d column%s", path,
+                          (long long)table->rows, vs_plural(table->rows), vs_table_width(table),
+                          vs_plural(vs_table_width(table))));
     tell_inputs(data);
     return VARSTAB_OK;
 }
@@ -219,9 +244,11 @@ vs_status vs_read_table(vs_data *data, const char *path) {
     vs_context *context = data->context;
     VS_TRY(check_reading_options(context));
     if (vs_given(context, VS_OPTION_SAMPLE_SHEET) || vs_given(context, VS_OPTION_COLUMNS))
-        return VS_MISUSE(context, "--samples and --columns are for a matrix, but %s is read as a table", path);
+        return VS_MISUSE(
+            context, "--samples and --columns are for a matrix, but %s is read as a table", path);
     data->table = vs_table_in(&data->arena, path, 0);
-    VS_TRY(vs_agree(context, &data->arena, vs_is_root(context) ? load_table(data, path) : VARSTAB_OK));
+    VS_TRY(
+        vs_agree(context, &data->arena, vs_is_root(context) ? load_table(data, path) : VARSTAB_OK));
     vs_broadcast(&context->world, 0, &data->table.rows, sizeof data->table.rows);
     return vs_broadcast_record(context, 0, data->record);
 }

@@ -5,7 +5,8 @@
 #include "data/result.h"
 
 /* The paths given, then those in the file that the option "inputs" names. In scratch. */
-vs_status vs_list_inputs(vs_context *context, int count, const char *const *paths, vs_strings *list);
+vs_status vs_list_inputs(vs_context *context, int count, const char *const *paths,
+                         vs_strings *list);
 
 vs_status vs_read_matrix(vs_data *data, const vs_strings *paths);
 

@@ -32,7 +32,10 @@ static vs_status load_fit(vs_result *fit) {
         VS_TRY(read_record(&h5, &record));
     }
     if (!vs_get(record, "converged"))
-        return VS_FAIL(context, "%s: there is no fit in this file; one comes from --save-fit, or is in an HDF5 result", fit->origin);
+        return VS_FAIL(
+            context,
+            "%s: there is no fit in this file; one comes from --save-fit, or is in an HDF5 result",
+            fit->origin);
     json_object_update(fit->record, record);
     if (vs_h5_kind(h5.file, "/var") == H5I_BADID)
         return VARSTAB_OK;
@@ -56,9 +59,11 @@ static vs_contents peek(vs_context *context, const char *path) {
     vs_contents contents = {read_record(&h5, &record) != VARSTAB_OK || vs_get(record, "converged"),
                             vs_h5_has_matrix(&h5), false};
     const char *group = vs_text(context, VS_OPTION_DATASET);
-    if (!contents.matrix || (*group && vs_h5_kind(h5.file, group) == H5I_GROUP && !vs_h5_is_sparse(vs_h5_object(&h5, h5.file, group))))
-        contents.table = vs_read_hdf5_table(context, path, group, &context->scratch, &table) == VARSTAB_OK &&
-                         (!contents.fit || vs_table_width(&table) > 1);
+    if (!contents.matrix || (*group && vs_h5_kind(h5.file, group) == H5I_GROUP &&
+                             !vs_h5_is_sparse(vs_h5_object(&h5, h5.file, group))))
+        contents.table =
+            vs_read_hdf5_table(context, path, group, &context->scratch, &table) == VARSTAB_OK &&
+            (!contents.fit || vs_table_width(&table) > 1);
     return contents;
 }
 

@@ -37,8 +37,8 @@ static bool is_grouped(vs_field field) {
     size_t digits = strspn(next, "0123456789"), groups = 0;
     if (!digits || digits > 3 || *next == '0')
         return false;
-    for (next += digits; end - next > 3 && strchr(",.' ", *next) && strspn(next + 1, "0123456789") == 3;
-         next += 4)
+    for (next += digits;
+         end - next > 3 && strchr(",.' ", *next) && strspn(next + 1, "0123456789") == 3; next += 4)
         groups++;
     if (next < end && (*next == '.' || *next == ','))
         next += 1 + strspn(next + 1, "0123456789");
@@ -81,7 +81,8 @@ static void tally_other(const cursor *c, vs_tally *tally, vs_field field, bool o
     tally->doubtful += comma && grouped;
 }
 
-static void store_cell(const cursor *c, vs_field field, int column, vs_column *stored, double *value) {
+static void store_cell(const cursor *c, vs_field field, int column, vs_column *stored,
+                       double *value) {
     const vs_scan *scan = c->scan;
     vs_tally *tally = &scan->tallies[column];
     vs_field bare = vs_trim_field(field);
@@ -103,11 +104,11 @@ static vs_status wrong_width(const cursor *c, const char *text) {
     const vs_layout *layout = c->scan->layout;
     vs_line_shape shape = vs_shape_of(text, layout->delimiter);
     int count = shape.count < layout->width ? shape.count : shape.extent;
-    return VS_FAIL(c->scan->context, "%s, line %lld: the row has %d field%s, but the header has %d; %s",
-                   c->scan->input->path, (long long)c->line.number, count, vs_plural(count),
-                   layout->width,
-                   count < layout->width ? "is the file truncated?"
-                                         : "does a field that is not in quotes hold the delimiter?");
+    return VS_FAIL(
+        c->scan->context, "%s, line %lld: the row has %d field%s, but the header has %d; %s",
+        c->scan->input->path, (long long)c->line.number, count, vs_plural(count), layout->width,
+        count < layout->width ? "is the file truncated?"
+                              : "does a field that is not in quotes hold the delimiter?");
 }
 
 static vs_status store_row(cursor *c, const char *row) {
@@ -122,7 +123,8 @@ static vs_status store_row(cursor *c, const char *row) {
         if (!next)
             return wrong_width(c, row);
         const vs_role role = scan->roles[column];
-        const char *end = quick && role >= VS_AS_NUMBERS ? vs_scan_decimal(next, point, value) : NULL;
+        const char *end =
+            quick && role >= VS_AS_NUMBERS ? vs_scan_decimal(next, point, value) : NULL;
         if (end && (*end == delimiter || !*end) && isfinite(*value)) {
             scan->tallies[column].numbers++;
             next = *end ? end + 1 : NULL;
@@ -140,7 +142,8 @@ static vs_status store_row(cursor *c, const char *row) {
         return wrong_width(c, row);
     vs_buffer_append(&scan->table.lines, &c->line.number, sizeof c->line.number);
     scan->table.rows++;
-    return value > c->values ? vs_spool_write(scan->spool, c->values, value - c->values) : VARSTAB_OK;
+    return value > c->values ? vs_spool_write(scan->spool, c->values, value - c->values)
+                             : VARSTAB_OK;
 }
 
 static bool has_open_quote(const char *text, char delimiter) {
@@ -195,6 +198,16 @@ static vs_status read_rows(cursor *c, int64_t limit) {
             return VARSTAB_OK;
         if (c->line.number <= layout->lines_before || is_no_row(layout, row))
             continue;
+        /* Whole lines without a delimiter are a footer, as long as no row follows them. */
+        if (layout->width > 1 && c->line.ended && !strchr(row, layout->delimiter) &&
+            !has_open_quote(row, layout->delimiter)) {
+            scan->footer = scan->footer ? scan->footer : c->line.number;
+            continue;
+        }
+        if (scan->footer) {
+            c->line.number = scan->footer;
+            return wrong_width(c, "");
+        }
         VS_TRY(complete_row(c, &row));
         VS_TRY(store_row(c, row));
         VS_TRY(vs_check_memory(scan->context, scan->table.arena));
@@ -208,8 +221,10 @@ static vs_status check_end(const cursor *c) {
         return VS_FAIL(scan->context, "%s: the file ends before %s; it may be truncated",
                        scan->input->path, layout->last_line);
     if (layout->declared_rows >= 0 && layout->declared_rows != scan->table.rows)
-        return VS_FAIL(scan->context, "%s: line 2 declares %lld rows, but there are %lld; is the file truncated?",
-                       scan->input->path, (long long)layout->declared_rows, (long long)scan->table.rows);
+        return VS_FAIL(scan->context,
+                       "%s: line 2 declares %lld rows, but there are %lld; is the file truncated?",
+                       scan->input->path, (long long)layout->declared_rows,
+                       (long long)scan->table.rows);
     if (!scan->table.rows)
         return VS_FAIL(scan->context, "%s: there are no rows of data after the header on line %lld",
                        scan->input->path, (long long)layout->lines_before);
@@ -234,6 +249,7 @@ static vs_status scan_rows(vs_scan *scan, vs_arena *arena, vs_arena *work, int64
                 .careful = limit >= 0,
                 .values = VS_NEW(work, double, width + 1)};
     list_tokens(&c);
+    scan->footer = 0;
     scan->table = vs_table_in(arena, scan->input->path, 0);
     for (int i = 0; i < width; i++) {
         scan->tallies[i] = (vs_tally){.pointed = scan->tallies[i].pointed};
@@ -285,7 +301,8 @@ vs_status vs_scan_create(vs_context *context, vs_arena *arena, const vs_input *i
     *scan = (vs_scan){.context = context,
                       .input = input,
                       .layout = layout,
-                      .roles = VS_NEW(arena, vs_role, (size_t)2 * layout->width), /* and the last ones */
+                      .roles =
+                          VS_NEW(arena, vs_role, (size_t)2 * layout->width), /* and the last ones */
                       .point = vs_is(context, VS_OPTION_DECIMAL, "comma") ? ',' : '.',
                       .tallies = VS_NEW(arena, vs_tally, layout->width)};
     VS_TRY(vs_check_memory(context, arena));

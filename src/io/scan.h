@@ -7,7 +7,7 @@
 #include "io/spool.h"
 
 typedef enum {
-    VS_AS_NAME,    /* text, whatever it looks like */
+    VS_AS_NAME, /* text, whatever it looks like */
     VS_AS_TEXT,
     VS_AS_NUMBERS, /* in the table, without their spelling */
     VS_AS_VALUES   /* in the spool */
@@ -16,9 +16,9 @@ typedef enum {
 /* Cells that are missing are in none of the counts. */
 typedef struct {
     int64_t numbers, others;
-    int64_t pointed; /* numbers with a decimal point, of the first rows */
-    int64_t commas;  /* others that would be numbers with a decimal comma */
-    int64_t grouped; /* others that look like 1,234.5 */
+    int64_t pointed;  /* numbers with a decimal point, of the first rows */
+    int64_t commas;   /* others that would be numbers with a decimal comma */
+    int64_t grouped;  /* others that look like 1,234.5 */
     int64_t doubtful; /* those that are both: 1,234 */
     int64_t infinite;
     uint64_t spellings[2]; /* hashes of the first others */
@@ -37,6 +37,7 @@ typedef struct {
 
     vs_tally *tallies;
     vs_table table; /* the columns that are not values, in the file's order */
+    int64_t footer; /* the line where text after the last row begins, or 0 */
     bool complete;  /* the rows did not go on past the limit */
 } vs_scan;
 

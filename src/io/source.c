@@ -14,13 +14,15 @@ vs_status vs_open_source(vs_context *context, const char *path, vs_arena *arena,
     VS_TRY(vs_input_open(context, &context->scratch, path, &input));
     VS_TRY(input.is_hdf5 ? vs_open_hdf5_source(source, arena, tables)
                          : vs_open_text_source(source, &input, arena, tables, spool));
-    return vs_unwind(context, mark,
-                     vs_table_index(context, &source->samples, "sample names", &(vs_dictionary){0}));
+    return vs_unwind(
+        context, mark,
+        vs_table_index(context, &source->samples, "sample names", &(vs_dictionary){0}));
 }
 
 json_t *vs_describe_source(const vs_source *source) {
     vs_arena *scratch = &source->context->scratch;
-    const vs_table *columns = source->lines_are_samples && !source->dataset ? &source->features : &source->samples;
+    const vs_table *columns =
+        source->lines_are_samples && !source->dataset ? &source->features : &source->samples;
     json_t *record = json_object();
     vs_put_text(record, "path", source->path);
     vs_put_text(record, "format", source->format);
@@ -28,7 +30,8 @@ json_t *vs_describe_source(const vs_source *source) {
     vs_put_count(record, "samples", source->samples.rows);
     vs_put_flag(record, "zero_is_missing", source->zero_is_missing);
     vs_put_text(record, "description",
-                vs_format(scratch, "%s: %s; %lld feature%s x %lld sample%s, from the columns %s%s%s",
+                vs_format(scratch,
+                          "%s: %s; %lld feature%s x %lld sample%s, from the columns %s%s%s",
                           source->path, source->format, (long long)source->features.rows,
                           vs_plural(source->features.rows), (long long)source->samples.rows,
                           vs_plural(source->samples.rows),
@@ -39,9 +42,11 @@ json_t *vs_describe_source(const vs_source *source) {
     return record;
 }
 
-vs_status vs_infinite_cell(const vs_source *source, int64_t feature, int64_t sample, const vs_table *samples) {
-    return VS_FAIL(source->context,
-                   "%s: %s is infinite at feature %lld of sample %lld%s%s%s; make it NaN if it is missing",
-                   source->path, source->dataset, (long long)feature + 1, (long long)sample + 1,
-                   samples ? " ('" : "", samples ? vs_table_id(samples, sample) : "", samples ? "')" : "");
+vs_status vs_infinite_cell(const vs_source *source, int64_t feature, int64_t sample,
+                           const vs_table *samples) {
+    return VS_FAIL(
+        source->context,
+        "%s: %s is infinite at feature %lld of sample %lld%s%s%s; make it NaN if it is missing",
+        source->path, source->dataset, (long long)feature + 1, (long long)sample + 1,
+        samples ? " ('" : "", samples ? vs_table_id(samples, sample) : "", samples ? "')" : "");
 }

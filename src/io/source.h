@@ -10,7 +10,8 @@
 typedef struct vs_source vs_source;
 
 /* The cells are stored in lines, each of which is a whole feature or a whole sample. */
-typedef vs_status vs_read_lines(const vs_source *source, int64_t first, int64_t count, double *values);
+typedef vs_status vs_read_lines(const vs_source *source, int64_t first, int64_t count,
+                                double *values);
 
 struct vs_source {
     vs_context *context;
@@ -44,7 +45,8 @@ vs_status vs_open_source(vs_context *context, const char *path, vs_arena *arena,
 json_t *vs_describe_source(const vs_source *source);
 
 /* The error for an infinite cell, at its place in the file. `samples` may be NULL. */
-vs_status vs_infinite_cell(const vs_source *source, int64_t feature, int64_t sample, const vs_table *samples);
+vs_status vs_infinite_cell(const vs_source *source, int64_t feature, int64_t sample,
+                           const vs_table *samples);
 
 /* The formats, which vs_open_source chooses between. */
 vs_status vs_open_text_source(vs_source *source, const vs_input *input, vs_arena *arena,

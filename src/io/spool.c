@@ -16,7 +16,8 @@ vs_status vs_spool_write(vs_spool *spool, const double *values, int64_t count) {
         return vs_check_memory(spool->context, recent->arena);
     if (spool->descriptor < 0)
         VS_TRY(vs_open_temporary(spool->context, recent->arena, &spool->descriptor));
-    if (!vs_write_at(spool->descriptor, recent->data, recent->size, spool->filed * (int64_t)sizeof *values))
+    if (!vs_write_at(spool->descriptor, recent->data, recent->size,
+                     spool->filed * (int64_t)sizeof *values))
         return vs_temporary_failed(spool->context);
     spool->filed = spool->count;
     recent->size = 0;
@@ -25,7 +26,8 @@ vs_status vs_spool_write(vs_spool *spool, const double *values, int64_t count) {
 
 vs_status vs_spool_read(const vs_spool *spool, int64_t first, int64_t count, double *values) {
     int64_t filed = VS_CLAMP(spool->filed - first, 0, count);
-    if (!vs_read_at(spool->descriptor, values, (size_t)filed * sizeof *values, first * (int64_t)sizeof *values))
+    if (!vs_read_at(spool->descriptor, values, (size_t)filed * sizeof *values,
+                    first * (int64_t)sizeof *values))
         return vs_temporary_failed(spool->context);
     if (filed < count)
         vs_copy(values + filed, VS_ITEMS(spool->recent, double) + (first + filed - spool->filed),

@@ -19,7 +19,8 @@ static void assign_matrix_roles(vs_scan *scan, void *state) {
     }
 }
 
-static vs_status read_spooled(const vs_source *source, int64_t first, int64_t count, double *values) {
+static vs_status read_spooled(const vs_source *source, int64_t first, int64_t count,
+                              double *values) {
     return vs_spool_read(source->spool, source->spool_start + first * source->line_length,
                          count * source->line_length, values);
 }
@@ -40,7 +41,8 @@ static vs_status find_id_column(const vs_scan *scan, int *position) {
     return vs_table_require(context, &header, vs_text(context, VS_OPTION_ID), "--id", &absent);
 }
 
-static vs_status choose_columns(vs_source *source, const vs_layout *layout, vs_column_choice *choices) {
+static vs_status choose_columns(vs_source *source, const vs_layout *layout,
+                                vs_column_choice *choices) {
     vs_context *context = source->context;
     vs_vendor vendor = {layout->format, false};
     for (int i = 0; layout->format && i < layout->width; i++)
@@ -51,8 +53,9 @@ static vs_status choose_columns(vs_source *source, const vs_layout *layout, vs_c
     source->zero_is_missing |= vendor.zero_is_missing && !vs_given(context, VS_OPTION_KEEP_ZEROS);
     VS_TRY(vs_choose_by_option(context, source->path, &layout->names, choices));
     /* A column that an option names is an annotation, even if it holds numbers. */
-    static const vs_option naming[] = {VS_OPTION_STRATA, VS_OPTION_REPLICATES, VS_OPTION_X,      VS_OPTION_BY,
-                                       VS_OPTION_MEAN,   VS_OPTION_PAIR_BY,    VS_OPTION_CHANNEL};
+    static const vs_option naming[] = {VS_OPTION_STRATA, VS_OPTION_REPLICATES, VS_OPTION_X,
+                                       VS_OPTION_BY,     VS_OPTION_MEAN,       VS_OPTION_PAIR_BY,
+                                       VS_OPTION_CHANNEL};
     for (int k = 0; k < VS_LENGTH(naming); k++)
         for (int i = 0; vs_given(context, naming[k]) && i < layout->width; i++)
             if (vs_is(context, naming[k], vs_string(&layout->names, i)))
@@ -73,6 +76,13 @@ static const char *plain_format(const vs_scan *scan) {
     }
 }
 
+static const char *footer_remark(const vs_scan *scan) {
+    return scan->footer ? vs_format(&scan->context->scratch,
+                                    "; the text from line %lld on is no row, and is passed over",
+                                    (long long)scan->footer)
+                        : "";
+}
+
 /* Samples may be numbered, and features may be wavelengths; other numbers are a row of data. */
 static vs_status check_header(vs_source *source, const vs_scan *scan, const vs_strings *names) {
     bool whole = true, rising = true;
@@ -85,16 +95,19 @@ static vs_status check_header(vs_source *source, const vs_scan *scan, const vs_s
         last = value;
     }
     if (!whole && !source->lines_are_samples && !(rising && vs_strings_count(names) > 4))
-        return VS_FAIL(source->context, "%s, line %lld: the header holds numbers, not names; add a header row",
+        return VS_FAIL(source->context,
+                       "%s, line %lld: the header holds numbers, not names; add a header row",
                        source->path, (long long)scan->layout->lines_before);
     if (*vs_string(&scan->layout->names, 0) && !(rising && vs_strings_count(names) > 4))
-        source->warning = "the names of the columns are all numbers; if the first row is data, add a header row";
+        source->warning =
+            "the names of the columns are all numbers; if the first row is data, add a header row";
     return VARSTAB_OK;
 }
 
 /* The table of the value columns, and the remarks on the others. */
 static vs_status describe_columns(vs_source *source, const vs_scan *scan,
-                                  const vs_column_choice *choices, vs_arena *arena, vs_table *columns) {
+                                  const vs_column_choice *choices, vs_arena *arena,
+                                  vs_table *columns) {
     vs_context *context = source->context;
     const vs_layout *layout = scan->layout;
     vs_strings empty = vs_strings_in(&context->scratch);
@@ -121,7 +134,7 @@ static vs_status describe_columns(vs_source *source, const vs_scan *scan,
     for (int i = 0; i < vs_table_width(&layout->column_notes); i++)
         vs_table_add_rows_of(columns, vs_table_column(&layout->column_notes, i), positions);
     source->remarks = vs_format(
-        arena, "%s%s%s%s", scan->point == ',' ? "; decimal commas" : "",
+        arena, "%s%s%s%s%s", footer_remark(scan), scan->point == ',' ? "; decimal commas" : "",
         source->zero_is_missing ? vs_flagged_features(context, &scan->table) : "",
         vs_strings_count(&empty) ? "; empty, and so kept as annotations: " : "",
         vs_strings_summary(&context->scratch, &empty, 4));
@@ -168,15 +181,17 @@ vs_status vs_open_text_source(vs_source *source, const vs_input *input, vs_arena
     return vs_check_memory(context, tables);
 }
 
-/* The spelling of numbers is kept unless that would take much memory, or they have to be respelt. */
+/* The spelling of numbers is kept unless that would take much memory, or they have to be respelt.
+ */
 static void assign_table_roles(vs_scan *scan, void *state) {
     const bool *large = state;
     for (int i = 0; i < scan->layout->width; i++) {
         const vs_tally *tally = &scan->tallies[i];
         bool plain = tally->numbers && !tally->others;
         if (scan->roles[i] != VS_AS_NAME)
-            scan->roles[i] = plain && (scan->point == ',' || (*large && tally->pointed)) ? VS_AS_NUMBERS
-                                                                                        : VS_AS_TEXT;
+            scan->roles[i] = plain && (scan->point == ',' || (*large && tally->pointed))
+                                 ? VS_AS_NUMBERS
+                                 : VS_AS_TEXT;
     }
 }
 
@@ -196,6 +211,8 @@ vs_status vs_read_text_table(vs_context *context, const vs_input *input, bool ha
     }
     vs_release(&work, 0);
     VS_TRY(status);
+    if (scan.footer)
+        vs_tell(context, VARSTAB_NOTE, "%s:%s", input->path, footer_remark(&scan) + 1);
     infer_annotations(table, has_ids);
     return vs_check_memory(context, arena);
 }

@@ -8,8 +8,9 @@
 static const struct {
     const char *format;
     const char *signature; /* some column matches this */
-    const char *values[3]; /* the first that any column matches picks the samples; none: by content */
-    const char *never;     /* these columns are not samples */
+    const char
+        *values[3];    /* the first that any column matches picks the samples; none: by content */
+    const char *never; /* these columns are not samples */
     bool zero_is_missing;
 } vendors[] = {
     {"MaxQuant",
@@ -115,7 +116,8 @@ const char *vs_flagged_features(vs_context *context, const vs_table *features) {
         for (int64_t row = 0; row < features->rows; row++)
             counts[contaminant] += *vs_string(&column->text, row) == '+';
     }
-    return flags ? vs_format(&context->scratch, "; %lld reverse hit%s and %lld contaminant%s are kept",
+    return flags ? vs_format(&context->scratch,
+                             "; %lld reverse hit%s and %lld contaminant%s are kept",
                              (long long)counts[0], vs_plural(counts[0]), (long long)counts[1],
                              vs_plural(counts[1]))
                  : "";

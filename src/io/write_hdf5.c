@@ -34,12 +34,14 @@ static vs_status keep_annotations(vs_h5 *h5, const vs_output *output, hid_t uns)
     bool whole_samples = data->whole_samples && output->values->samples == data->matrix.samples;
     for (int i = 0; i < VS_LENGTH(groups); i++)
         if (*groups[i] == 'o' ? whole_samples : data->whole_features)
-            copy_members(&input, input.file, groups[i], vs_h5_write_mapping(h5, h5->file, groups[i]));
+            copy_members(&input, input.file, groups[i],
+                         vs_h5_write_mapping(h5, h5->file, groups[i]));
     copy_members(&input, input.file, "uns", uns);
     return vs_h5_status(&input, "its annotations");
 }
 
-/* The record stands twice: as a tree for people's scripts, and as JSON, which reads back exactly. */
+/* The record stands twice: as a tree for people's scripts, and as JSON, which reads back exactly.
+ */
 static void write_record(vs_h5 *h5, const vs_output *output, hid_t uns) {
     vs_arena *scratch = &h5->context->scratch;
     json_t *tree = vs_own_record(scratch, json_copy(output->result->record));
@@ -72,14 +74,20 @@ static vs_table only_ids(vs_context *context, const vs_table *table, int64_t ser
 static void write_frames(vs_h5 *h5, const vs_output *output) {
     vs_context *context = h5->context;
     const vs_result *result = output->result;
-    const vs_matrix *matrix = result->data && result->data->is_matrix && !output->table ? &result->data->matrix : NULL;
-    vs_table obs = only_ids(context, output->values ? output->values->sample_table : matrix ? &matrix->sample_table : NULL,
+    const vs_matrix *matrix =
+        result->data && result->data->is_matrix && !output->table ? &result->data->matrix : NULL;
+    vs_table obs = only_ids(context,
+                            output->values ? output->values->sample_table
+                            : matrix       ? &matrix->sample_table
+                                           : NULL,
                             output->table ? output->table->rows : 0);
-    vs_table var = only_ids(context, vs_table_width(&result->features) && !output->table ? &result->features : NULL, 0);
+    vs_table var = only_ids(
+        context, vs_table_width(&result->features) && !output->table ? &result->features : NULL, 0);
     const vs_table *rows = output->values ? output->values->sample_table : output->table;
     for (int i = rows == output->table ? 0 : 1; rows && i < vs_table_width(rows); i++)
         vs_table_share(&obs, vs_table_column(rows, i));
-    for (int i = 1; output->values && i < vs_table_width(&output->values->matrix->feature_table); i++)
+    for (int i = 1; output->values && i < vs_table_width(&output->values->matrix->feature_table);
+         i++)
         vs_table_share(&var, vs_table_column(&output->values->matrix->feature_table, i));
     for (int i = 1; !output->table && i < vs_table_width(&result->features); i++)
         vs_table_put(&var, vs_table_column(&result->features, i));
@@ -131,7 +139,9 @@ static vs_status make_room(const vs_output *output, size_t image_size) {
     vs_h5_do(&h5, H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY));
     vs_h5_do(&h5, H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER));
     hid_t space = vs_h5_own(&h5, H5Screate_simple(2, shape, NULL));
-    vs_h5_mark(&h5, vs_h5_own(&h5, H5Dcreate2(h5.file, "X", stored_type(output), space, H5P_DEFAULT, creation, H5P_DEFAULT)),
+    vs_h5_mark(&h5,
+               vs_h5_own(&h5, H5Dcreate2(h5.file, "X", stored_type(output), space, H5P_DEFAULT,
+                                         creation, H5P_DEFAULT)),
                "array", "0.2.0");
     vs_h5_do(&h5, H5Fflush(h5.file, H5F_SCOPE_GLOBAL));
     return vs_h5_status(&h5, "");
@@ -155,7 +165,9 @@ static vs_status write_frame_of_file(const vs_output *output) {
 static void write_batch(vs_h5 *h5, const vs_output *output, hid_t dataset, const hsize_t start[2],
                         const hsize_t size[2], double *cells, size_t stride) {
     vs_mark mark = vs_arena_mark(&h5->context->scratch);
-    float *narrow = output->single ? vs_reallocate(&h5->context->scratch, NULL, size[0] * size[1] * sizeof *narrow) : NULL;
+    float *narrow = output->single ? vs_reallocate(&h5->context->scratch, NULL,
+                                                   size[0] * size[1] * sizeof *narrow)
+                                   : NULL;
     for (size_t j = 0; j < size[0]; j++)
         for (size_t i = 0; i < size[1]; i++) {
             /* One pattern for NaN, whatever arithmetic it went through. */
@@ -165,10 +177,11 @@ static void write_batch(vs_h5 *h5, const vs_output *output, hid_t dataset, const
             else
                 cells[j * size[1] + i] = value;
         }
-    hid_t stored = vs_h5_own(h5, H5Dget_space(dataset)), memory = vs_h5_own(h5, H5Screate_simple(2, size, NULL));
+    hid_t stored = vs_h5_own(h5, H5Dget_space(dataset)),
+          memory = vs_h5_own(h5, H5Screate_simple(2, size, NULL));
     vs_h5_do(h5, H5Sselect_hyperslab(stored, H5S_SELECT_SET, start, NULL, size, NULL));
-    vs_h5_do(h5, H5Dwrite(dataset, narrow ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE, memory, stored, H5P_DEFAULT,
-                          narrow ? (void *)narrow : cells));
+    vs_h5_do(h5, H5Dwrite(dataset, narrow ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE, memory, stored,
+                          H5P_DEFAULT, narrow ? (void *)narrow : cells));
     vs_release(&h5->context->scratch, mark);
 }
 
@@ -178,16 +191,20 @@ static vs_status write_block(vs_h5 *h5, const vs_output *output) {
     const vs_matrix *matrix = view->matrix;
     const int64_t stride = VS_MIN(matrix->window_rows, BATCH_CELLS), width = BATCH_CELLS / stride;
     hid_t dataset = vs_h5_own(h5, H5Dopen2(h5->file, "X", H5P_DEFAULT));
-    double *cells = VS_NEW(&h5->context->scratch, double, stride * VS_MIN(width, view->columns));
+    double *cells = VS_NEW(&h5->context->scratch, double, stride *VS_MIN(width, view->columns));
     VS_TRY(vs_h5_status(h5, ""));
     for (int64_t first = 0, height; first < matrix->rows; first += height) {
-        height = VS_MIN(VS_MIN(stride, matrix->rows - first), matrix->window_rows - first % matrix->window_rows);
+        height = VS_MIN(VS_MIN(stride, matrix->rows - first),
+                        matrix->window_rows - first % matrix->window_rows);
         for (int column = 0, count; column < view->columns; column += count) {
             count = (int)VS_MIN(width, view->columns - column);
-            vs_progress(h5->context, "writing", ((double)first + (double)height * column / view->columns) / (double)matrix->rows);
+            vs_progress(h5->context, "writing",
+                        ((double)first + (double)height * column / view->columns) /
+                            (double)matrix->rows);
             VS_TRY(vs_view_block(view, first, height, column, count, cells, stride));
             write_batch(h5, output, dataset,
-                        (hsize_t[]){(hsize_t)view->first_column + column, (hsize_t)(matrix->first_row + first)},
+                        (hsize_t[]){(hsize_t)view->first_column + column,
+                                    (hsize_t)(matrix->first_row + first)},
                         (hsize_t[]){(hsize_t)count, (hsize_t)height}, cells, (size_t)stride);
             VS_TRY(vs_h5_status(h5, ""));
         }
@@ -202,7 +219,9 @@ static vs_status open_together(const vs_output *output, vs_h5 *h5) {
     VS_TRY(vs_agree(context, NULL,
                     access(output->staged, W_OK) == 0
                         ? VARSTAB_OK
-                        : VS_FAIL(context, "%s: rank %d cannot write there; an HDF5 result must be on a file system that all ranks share",
+                        : VS_FAIL(context,
+                                  "%s: rank %d cannot write there; an HDF5 result must be on a "
+                                  "file system that all ranks share",
                                   output->path, context->world.rank)));
     *h5 = vs_h5_begin(context, output->path, true);
     hid_t access = vs_h5_own(h5, H5Pcreate(H5P_FILE_ACCESS));
@@ -241,7 +260,7 @@ vs_status vs_stamp_hdf5(const vs_output *output) {
     const char *key;
     json_t *seconds;
     json_object_foreach(vs_get(output->result->record, "seconds"), key, seconds)
-        vs_h5_do(&h5, H5Dwrite(vs_h5_object(&h5, group, key), H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL, H5P_DEFAULT,
-                               &(double){json_number_value(seconds)}));
+        vs_h5_do(&h5, H5Dwrite(vs_h5_object(&h5, group, key), H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL,
+                               H5P_DEFAULT, &(double){json_number_value(seconds)}));
     return vs_unwind(context, mark, vs_h5_status(&h5, ""));
 }

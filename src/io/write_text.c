@@ -13,8 +13,8 @@ vs_file_format vs_format_of(const char *path) {
     static const struct {
         const char *suffix;
         vs_file_format format;
-    } known[] = {{".tsv", VS_TSV},    {".txt", VS_TSV}, {".tab", VS_TSV},    {".tsv.gz", VS_TSV},
-                 {".txt.gz", VS_TSV}, {".csv", VS_CSV}, {".csv.gz", VS_CSV}, {".h5", VS_H5},
+    } known[] = {{".tsv", VS_TSV},    {".txt", VS_TSV},  {".tab", VS_TSV},    {".tsv.gz", VS_TSV},
+                 {".txt.gz", VS_TSV}, {".csv", VS_CSV},  {".csv.gz", VS_CSV}, {".h5", VS_H5},
                  {".hdf5", VS_H5},    {".h5ad", VS_H5AD}};
     for (int i = 0; i < VS_LENGTH(known); i++)
         if (vs_has_suffix(path, known[i].suffix))
@@ -56,7 +56,8 @@ static void put_line(const writer *w, int64_t row, const double *values, vs_buff
     put_annotations(w, row, text);
     char *next = vs_buffer_reserve(text, (size_t)w->length * (VS_DECIMAL_SIZE + 1));
     for (int64_t i = 0; next && i < w->length; i++) {
-        next += vs_print_decimal(next, w->output->single ? (float)values[i] : values[i], w->output->single);
+        next += vs_print_decimal(next, w->output->single ? (float)values[i] : values[i],
+                                 w->output->single);
         *next++ = w->delimiter;
         text->size = (size_t)(next - text->data);
     }
@@ -79,7 +80,8 @@ static vs_status write_lines(const writer *w, int64_t first, int64_t count, cons
     const int threads = vs_threads(w->context);
 #pragma omp parallel for num_threads(threads)
     for (int part = 0; part < threads; part++)
-        for (int64_t i = vs_share_start(count, threads, part); i < vs_share_start(count, threads, part + 1); i++)
+        for (int64_t i = vs_share_start(count, threads, part);
+             i < vs_share_start(count, threads, part + 1); i++)
             put_line(w, first + i, values + i * w->length, &w->pages[part].text);
     return flush_pages(w);
 }
@@ -116,9 +118,11 @@ static vs_status write_all(writer *w, bool transposed) {
         int64_t count = root ? VS_MIN(batch, lines - first) : 0;
         vs_progress(context, "writing", (double)first / (double)lines);
         if (view && transposed)
-            VS_TRY(vs_view_fetch(view, (vs_rectangle){0, w->length, first, count}, values, 1, w->length));
+            VS_TRY(vs_view_fetch(view, (vs_rectangle){0, w->length, first, count}, values, 1,
+                                 w->length));
         else if (view)
-            VS_TRY(vs_view_fetch(view, (vs_rectangle){first, count, 0, w->length}, values, w->length, 1));
+            VS_TRY(vs_view_fetch(view, (vs_rectangle){first, count, 0, w->length}, values,
+                                 w->length, 1));
         VS_TRY(vs_agree(context, NULL, root ? write_lines(w, first, count, values) : VARSTAB_OK));
     }
     return VARSTAB_OK;

@@ -55,10 +55,20 @@ INLINE log_start start_log(vec argument, vec s) {
 
 /* Saturates at e^-700 and e^700. */
 INLINE vec exponential(vec x) {
-    static const double series[] = {1.0,         1.0,          1.0 / 2,       1.0 / 6,
-                                    1.0 / 24,    1.0 / 120,    1.0 / 720,     1.0 / 5040,
-                                    1.0 / 40320, 1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800,
-                                    1.0 / 479001600, 1.0 / 6227020800};
+    static const double series[] = {1.0,
+                                    1.0,
+                                    1.0 / 2,
+                                    1.0 / 6,
+                                    1.0 / 24,
+                                    1.0 / 120,
+                                    1.0 / 720,
+                                    1.0 / 5040,
+                                    1.0 / 40320,
+                                    1.0 / 362880,
+                                    1.0 / 3628800,
+                                    1.0 / 39916800,
+                                    1.0 / 479001600,
+                                    1.0 / 6227020800};
     const double round_to_integer = 0x1.8p52;
     const double ln2_head = 0x1.62e42fee00000p-1, ln2_tail = 0x1.a39ef35793c76p-33;
     x = lower(higher(x, splat(-700)), splat(700));

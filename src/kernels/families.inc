@@ -91,7 +91,8 @@ static void logarithms(const double *y, int count, double shift, double gain, do
     for (int i = 0; i < count; i += LANES) {
         vec value = load(y + i) + shift;
         mask tiny = less(value, splat(0x1p-1000)); /* perhaps subnormal */
-        vec result = logarithm(choose(tiny, value * 0x1p100, value)) - only(tiny, splat(100 * M_LN2));
+        vec result =
+            logarithm(choose(tiny, value * 0x1p100, value)) - only(tiny, splat(100 * M_LN2));
         store(out + i, choose(less(splat(0), value), gain * result, splat(NAN)));
     }
 }

@@ -92,8 +92,8 @@ typedef struct {
     double *column_sums; /* VS_L_SUMS for each sample, added to at VS_DEPTH_ALPHA */
 } vs_family_strip;
 
-/* h = log(z + sqrt(z^2 + lambda)) with z = y - alpha, less log(lambda)/2 if `centred`. At lambda = 0
- * z must be positive, and h is not centred. */
+/* h = log(z + sqrt(z^2 + lambda)) with z = y - alpha, less log(lambda)/2 if `centred`. At lambda =
+ * 0 z must be positive, and h is not centred. */
 typedef struct {
     double lambda;
     const double *alpha;

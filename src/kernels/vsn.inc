@@ -65,8 +65,8 @@ static void vsn_cells(const double *y, int columns, const vs_vsn_sample *samples
         for (int j = first; j < first + run; j++)
             vsn_start(y + (size_t)j * VS_STRIP, samples[j].alpha, samples[j].scale, &cells[j]);
         for (int i = 0; i < VS_STRIP; i += LANES)
-            vsn_finish(y + (size_t)first * VS_STRIP, run, samples + first, i,
-                       cells + first, rows, products);
+            vsn_finish(y + (size_t)first * VS_STRIP, run, samples + first, i, cells + first, rows,
+                       products);
         if (first + run == columns || (first + run) % PRODUCT_RUN == 0)
             for (int i = 0; i < VS_STRIP; i += LANES) {
                 add_to(rows->jacobian + i, -logarithm(load(products + i)));

@@ -1,4 +1,5 @@
-/* The F distribution. GSL's gives NaN for many degrees of freedom, where a normal form takes over. */
+/* The F distribution. GSL's gives NaN for many degrees of freedom, where a normal form takes over.
+ */
 #ifndef VS_NUMERICS_DISTRIBUTIONS_H
 #define VS_NUMERICS_DISTRIBUTIONS_H
 

@@ -11,7 +11,7 @@ bool vs_newton_create(vs_newton *newton, vs_arena *arena, vs_newton_problem prob
     *newton = (vs_newton){.problem = problem,
                           .gradient = VS_NEW(arena, double, problem.size),
                           .step = VS_NEW(arena, double, problem.size),
-                          .work = VS_NEW(arena, double, (size_t)WORK_VECTORS * problem.size)};
+                          .work = VS_NEW(arena, double, (size_t)WORK_VECTORS *problem.size)};
     return !arena->refused;
 }
 
@@ -111,7 +111,8 @@ static vs_status take_step(vs_newton *newton, double *point, double fraction, bo
         if (isfinite(change) && change <= 1e-4 * fraction * slope + start.noise)
             return VARSTAB_OK;
         /* The minimum of the parabola through what is known. */
-        double shrink = isfinite(change) ? fraction * slope / (2 * (fraction * slope - change)) : 0.5;
+        double shrink =
+            isfinite(change) ? fraction * slope / (2 * (fraction * slope - change)) : 0.5;
         fraction *= VS_CLAMP(shrink, 0.1, 0.5);
     }
     *moved = false;

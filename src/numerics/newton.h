@@ -42,8 +42,8 @@ typedef struct {
     vs_objective objective;
     double movement; /* of `step` */
     bool converged;
-    int iterations;     /* in all calls */
-    bool trusted;       /* the preconditioner alone has been giving good steps */
+    int iterations; /* in all calls */
+    bool trusted;   /* the preconditioner alone has been giving good steps */
     double *work;
 } vs_newton;
 

@@ -45,14 +45,18 @@ vs_status vs_find_minimum(vs_function function, vs_sample low, vs_sample high, d
     adapter a = {function, 0, {low, high}, VARSTAB_OK};
     gsl_min_fminimizer *solver = gsl_min_fminimizer_alloc(gsl_min_fminimizer_brent);
     gsl_function wrapped = {call, &a};
-    bool going = solver && !gsl_min_fminimizer_set_with_values(solver, &wrapped, best->x, best->value, low.x, low.value, high.x, high.value);
+    bool going =
+        solver && !gsl_min_fminimizer_set_with_values(solver, &wrapped, best->x, best->value, low.x,
+                                                      low.value, high.x, high.value);
     /* GSL's bracket can close slowly from one side, long after the minimum has stopped moving. */
     for (int i = 0, still = 0; going && i < MOST_ITERATIONS && still < 2; i++) {
-        going = !gsl_min_fminimizer_iterate(solver) &&
-                gsl_min_fminimizer_x_upper(solver) - gsl_min_fminimizer_x_lower(solver) > 2 * tolerance;
+        going =
+            !gsl_min_fminimizer_iterate(solver) &&
+            gsl_min_fminimizer_x_upper(solver) - gsl_min_fminimizer_x_lower(solver) > 2 * tolerance;
         double moved = fabs(gsl_min_fminimizer_x_minimum(solver) - best->x);
         still = moved == 0 ? still : moved < tolerance ? still + 1 : 0;
-        *best = (vs_sample){gsl_min_fminimizer_x_minimum(solver), gsl_min_fminimizer_f_minimum(solver)};
+        *best =
+            (vs_sample){gsl_min_fminimizer_x_minimum(solver), gsl_min_fminimizer_f_minimum(solver)};
     }
     gsl_min_fminimizer_free(solver);
     return a.status;

@@ -16,7 +16,8 @@ static void post(const vs_team *team, vs_buffer *requests, int peer, char *bytes
     }
 }
 
-/* Moves `sizes[rank]` bytes from `outgoing[rank]` to each rank, appending arrivals to `received`. */
+/* Moves `sizes[rank]` bytes from `outgoing[rank]` to each rank, appending arrivals to `received`.
+ */
 static vs_status move_bytes(vs_context *context, const vs_team *team, const char *const *outgoing,
                             int64_t *sizes, vs_buffer *received) {
     double start = vs_now();
@@ -30,8 +31,8 @@ static vs_status move_bytes(vs_context *context, const vs_team *team, const char
         arriving += (size_t)incoming[rank];
     }
     vs_buffer requests = {.arena = &context->scratch};
-    vs_buffer_reserve(&requests,
-                      (2 * (size_t)team->size + (sent + arriving) / VS_PIECE) * sizeof(MPI_Request));
+    vs_buffer_reserve(&requests, (2 * (size_t)team->size + (sent + arriving) / VS_PIECE) *
+                                     sizeof(MPI_Request));
     char *next = vs_buffer_reserve(received, arriving);
     VS_TRY(vs_agree_on_memory(context, received->arena));
 
@@ -60,10 +61,13 @@ vs_status vs_exchange_open(vs_context *context, const vs_team *team, vs_exchange
                               .to = VS_NEW(scratch, vs_buffer, team->size),
                               .received = {.arena = scratch},
                               .sizes = VS_NEW(scratch, int64_t, 2 * team->size)};
-    VS_TRY(vs_agree_on_memory(context, NULL));
-    for (int rank = 0; rank < team->size; rank++)
+    /* A buffer is as old as its first byte, and these must outlive marks taken while they fill. */
+    vs_buffer_reserve(&exchange->received, 0);
+    for (int rank = 0; exchange->to && rank < team->size; rank++) {
         exchange->to[rank].arena = scratch;
-    return VARSTAB_OK;
+        vs_buffer_reserve(&exchange->to[rank], 0);
+    }
+    return vs_agree_on_memory(context, NULL);
 }
 
 vs_status vs_exchange_deliver(vs_exchange *exchange) {

@@ -19,14 +19,21 @@ static vs_team split(vs_context *context, vs_arena *arena, int color, int rank, 
     return team;
 }
 
+vs_team vs_first_ranks(vs_context *context, vs_arena *arena, int count) {
+    const int rank = context->world.rank;
+    vs_team team =
+        split(context, arena, rank < count ? 0 : rank, rank, VS_MIN(count, context->world.size));
+    return rank < count ? team : vs_alone;
+}
+
 static vs_status parse_shape(vs_context *context, int *sample_blocks) {
     const char *text = vs_text(context, VS_OPTION_GRID);
     char *end;
     long rows = strtol(text, &end, 10);
     long columns = *end == 'x' || *end == 'X' ? strtol(end + 1, &end, 10) : 0;
     if (*end || rows < 1 || columns < 1 || rows > INT_MAX || columns > INT_MAX)
-        return VS_MISUSE(context, "--grid takes feature blocks x sample blocks, such as 4x2, not '%s'",
-                         text);
+        return VS_MISUSE(
+            context, "--grid takes feature blocks x sample blocks, such as 4x2, not '%s'", text);
     if (rows * columns != context->world.size)
         return VS_MISUSE(context, "--grid %s needs %ld ranks, but this run has %d", text,
                          rows * columns, context->world.size);

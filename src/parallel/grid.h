@@ -14,6 +14,10 @@ typedef struct {
  * features are split or, with `by_samples`, only samples. */
 vs_status vs_grid_create(vs_context *context, vs_arena *arena, bool by_samples, vs_grid *grid);
 
+/* Collective, as is the release of `arena`. The first `count` ranks together, and each other alone.
+ */
+vs_team vs_first_ranks(vs_context *context, vs_arena *arena, int count);
+
 /* Where part `index` begins when `count` items are split as evenly as can be. */
 static inline int64_t vs_share_start(int64_t count, int parts, int index) {
     return count / parts * index + VS_MIN(count % parts, index);

@@ -21,7 +21,8 @@ static void reduce_tiles(const vs_tall *tall, int run, double *stack, double *wo
             int info;
             for (size_t j = 0; j < columns; j++)
                 vs_copy(stack + j * stride + columns, rows + j * tall->height, run);
-            dgeqrf_(&stride, &tall->columns, stack, &stride, work, work + columns, &work_size, &info);
+            dgeqrf_(&stride, &tall->columns, stack, &stride, work, work + columns, &work_size,
+                    &info);
             clear_below_diagonal(stack, columns, (size_t)stride);
         }
 }
@@ -33,12 +34,16 @@ static vs_status factor_stack(vs_context *context, const vs_blacs *grid, int col
     double *tau = VS_NEW(&context->scratch, double, columns), size;
     int info;
     VS_TRY(vs_agree_on_memory(context, NULL));
-    pdgeqpf_(&rows, &columns, own, &first, &first, stack.descriptor, pivots, tau, &size, &query, &info);
+    pdgeqpf_(&rows, &columns, own, &first, &first, stack.descriptor, pivots, tau, &size, &query,
+             &info);
     const int work_size = (int)size;
     double *work = VS_NEW(&context->scratch, double, work_size);
     VS_TRY(vs_agree_on_memory(context, NULL));
-    pdgeqpf_(&rows, &columns, own, &first, &first, stack.descriptor, pivots, tau, work, &work_size, &info);
-    return vs_agree(context, NULL, info ? VS_FAIL(context, "ScaLAPACK's pdgeqpf failed with code %d", info) : VARSTAB_OK);
+    pdgeqpf_(&rows, &columns, own, &first, &first, stack.descriptor, pivots, tau, work, &work_size,
+             &info);
+    return vs_agree(context, NULL,
+                    info ? VS_FAIL(context, "ScaLAPACK's pdgeqpf failed with code %d", info)
+                         : VARSTAB_OK);
 }
 
 vs_status vs_tall_reduce(vs_context *context, const vs_tall *tall, const double *scales,
@@ -52,7 +57,7 @@ vs_status vs_tall_reduce(vs_context *context, const vs_tall *tall, const double 
     /* The tiles are too small for BLAS's threads to pay. */
     vs_blacs grid = vs_blacs_create(context, scratch, context->world.size, 1);
     double *stack = VS_NEW(scratch, double, (columns + run) * columns);
-    double *own = VS_NEW(scratch, double, columns * columns);
+    double *own = VS_NEW(scratch, double, columns *columns);
     double *work = VS_NEW(scratch, double, columns + work_size);
     int *pivots = VS_NEW(scratch, int, 2 * columns);
     VS_TRY(vs_agree_on_memory(context, NULL));
@@ -68,7 +73,8 @@ vs_status vs_tall_reduce(vs_context *context, const vs_tall *tall, const double 
     for (size_t j = 0; j < columns; j++) {
         size_t original = (size_t)pivots[j] - 1;
         for (size_t i = 0; i < columns; i++)
-            square[original * columns + i] = i <= j && i < rank ? own[j * columns + i] * scales[original] : 0;
+            square[original * columns + i] =
+                i <= j && i < rank ? own[j * columns + i] * scales[original] : 0;
     }
     return vs_unwind(context, mark, VARSTAB_OK);
 }
@@ -83,8 +89,10 @@ void vs_tall_divide(vs_context *context, vs_tall *tall, const int *chosen, int c
     for (size_t tile = 0; count && tile < (size_t)tall->tiles; tile++) {
         double *to = tall->values + tile * height * count;
         for (size_t j = 0; count < tall->columns && j < (size_t)count; j++)
-            vs_copy(to + j * height, tall->values + (tile * tall->columns + chosen[j]) * height, tall->height);
-        dtrsm_("R", "U", "N", "N", &tall->height, &count, &one, triangle, &triangle_stride, to, &tall->height, 1, 1, 1, 1);
+            vs_copy(to + j * height, tall->values + (tile * tall->columns + chosen[j]) * height,
+                    tall->height);
+        dtrsm_("R", "U", "N", "N", &tall->height, &count, &one, triangle, &triangle_stride, to,
+               &tall->height, 1, 1, 1, 1);
     }
     tall->columns = count;
     vs_release(&context->scratch, mark);

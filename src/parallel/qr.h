@@ -12,12 +12,14 @@ typedef struct {
 } vs_tall;
 
 /* Collective. Each rank reduces its tiles to one triangle, and ScaLAPACK's pivoted QR factors the
- * stack of those. Gives every rank a square matrix, column by column, with the inner products of the
- * tall one. Directions shorter than `tolerance` times `scales`, one for each column, are dropped. */
+ * stack of those. Gives every rank a square matrix, column by column, with the inner products of
+ * the tall one. Directions shorter than `tolerance` times `scales`, one for each column, are
+ * dropped. */
 vs_status vs_tall_reduce(vs_context *context, const vs_tall *tall, const double *scales,
                          double tolerance, double *square);
 
-/* Collective. Keeps `count` chosen columns, and multiplies them by the inverse of an upper triangle. */
+/* Collective. Keeps `count` chosen columns, and multiplies them by the inverse of an upper
+ * triangle. */
 void vs_tall_divide(vs_context *context, vs_tall *tall, const int *chosen, int count,
                     const double *triangle, int triangle_stride);
 

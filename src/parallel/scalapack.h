@@ -30,9 +30,9 @@ void pdgeqpf_(const int *m, const int *n, double *a, const int *ia, const int *j
 
 void dgeqrf_(const int *m, const int *n, double *a, const int *lda, double *tau, double *work,
              const int *work_size, int *info);
-void dtrsm_(const char *side, const char *uplo, const char *trans, const char *diagonal, const int *m,
-            const int *n, const double *alpha, const double *a, const int *lda, double *b,
-            const int *ldb, size_t side_length, size_t uplo_length, size_t trans_length,
+void dtrsm_(const char *side, const char *uplo, const char *trans, const char *diagonal,
+            const int *m, const int *n, const double *alpha, const double *a, const int *lda,
+            double *b, const int *ldb, size_t side_length, size_t uplo_length, size_t trans_length,
             size_t diagonal_length);
 
 #endif

@@ -9,8 +9,8 @@
 enum { DIGIT_BITS = 8, BUCKETS = 1 << DIGIT_BITS };
 
 typedef struct {
-    uint64_t low;  /* the first key */
-    int64_t below; /* items of the group before it */
+    uint64_t low;   /* the first key */
+    int64_t below;  /* items of the group before it */
     int first, end; /* its range of wanted statistics */
 } interval;
 
@@ -24,14 +24,6 @@ typedef struct {
 } search;
 
 #define SIGN_BIT (1ULL << 63)
-
-/* Keys sort as the doubles do. */
-static uint64_t key_of(double value) {
-    uint64_t bits;
-    value += 0.0; /* -0 becomes +0 */
-    memcpy(&bits, &value, sizeof bits);
-    return bits ^ (-(bits >> 63) | SIGN_BIT);
-}
 
 static double value_of(uint64_t key) {
     uint64_t bits = key & SIGN_BIT ? key ^ SIGN_BIT : ~key;
@@ -61,13 +53,13 @@ static int enter_candidates(const vs_items *items, const vs_order_statistic *wan
         }
         s->intervals[s->interval_count - 1].end = i + 1;
     }
-    uint64_t lowest = key_of(INFINITY), highest = key_of(-INFINITY);
+    uint64_t lowest = vs_ordered_bits(INFINITY), highest = vs_ordered_bits(-INFINITY);
     int64_t candidates = 0;
     for (int64_t i = 0; i < items->count; i++) {
         int group = group_of(items, i);
         if (group < 0 || group_home[group] < 0)
             continue;
-        uint64_t key = key_of(items->values[i]);
+        uint64_t key = vs_ordered_bits(items->values[i]);
         lowest = VS_MIN(lowest, key);
         highest = VS_MAX(highest, key);
         s->keys[candidates] = key;
@@ -77,8 +69,8 @@ static int enter_candidates(const vs_items *items, const vs_order_statistic *wan
     double range[] = {value_of(lowest), -value_of(highest)};
     vs_reduce(items->team, VS_LOWEST, range, 2);
     for (int i = 0; i < s->interval_count; i++)
-        s->intervals[i].low = key_of(range[0]);
-    return 64 - __builtin_clzll((key_of(-range[1]) - key_of(range[0])) | 1);
+        s->intervals[i].low = vs_ordered_bits(range[0]);
+    return 64 - __builtin_clzll((vs_ordered_bits(-range[1]) - vs_ordered_bits(range[0])) | 1);
 }
 
 /* Turns the histogram into a map from each bucket to its new interval, or -1. */

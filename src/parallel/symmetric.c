@@ -18,7 +18,7 @@ double vs_symmetric_bytes(const vs_context *context, const vs_grid *grid, double
 }
 
 static void allocate(vs_arena *arena, vs_cyclic *array) {
-    array->values = VS_NEW(arena, double, (size_t)array->stride * VS_MAX(array->local_columns, 1));
+    array->values = VS_NEW(arena, double, (size_t)array->stride *VS_MAX(array->local_columns, 1));
 }
 
 static void clear(vs_cyclic *array) {
@@ -127,7 +127,8 @@ void vs_symmetric_solve(vs_symmetric *matrix, double *vector) {
 void vs_symmetric_invert(vs_symmetric *matrix) {
     vs_cyclic *lower = &matrix->lower;
     int info;
-    pdpotri_("L", &matrix->space->order, lower->values, &first, &first, lower->descriptor, &info, 1);
+    pdpotri_("L", &matrix->space->order, lower->values, &first, &first, lower->descriptor, &info,
+             1);
     if (info != 0)
         vs_fill(lower->values, (int64_t)lower->stride * lower->local_columns, NAN);
 }

@@ -58,7 +58,8 @@ static void fill_strip(vs_matrix *matrix, const recipe *r, int64_t first) {
         int sample = matrix->first_column + j;
         const double *level = levels[is_treated(sample, matrix->samples)];
         const double gain = gain_of(r, sample), offset = offset_of(r, sample);
-        uint64_t noise = vs_mix(r->noise, (uint64_t)sample), holes = vs_mix(r->holes, (uint64_t)sample);
+        uint64_t noise = vs_mix(r->noise, (uint64_t)sample),
+                 holes = vs_mix(r->holes, (uint64_t)sample);
         for (int i = 0; i < count; i++) {
             double z[2];
             vs_normal_pair(noise, top + i, z);

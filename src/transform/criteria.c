@@ -54,7 +54,8 @@ static vs_status additivity(const search *s, double *value) {
     vs_likelihood *l = s->best->likelihood;
     VS_TRY(vs_likelihood_sums(l, l->model, VS_DEPTH_VALUE, NULL, l->sums));
     VS_TRY(vs_likelihood_sums(l, s->reduced, VS_DEPTH_VALUE, NULL, l->product_sums));
-    *value = (l->product_sums->sse / l->sums->sse - 1) * l->model->degrees / (s->reduced->degrees - l->model->degrees);
+    *value = (l->product_sums->sse / l->sums->sse - 1) * l->model->degrees /
+             (s->reduced->degrees - l->model->degrees);
     return VARSTAB_OK;
 }
 
@@ -83,8 +84,9 @@ static vs_status statistic(void *state, double t, double *value) {
     }
     *value = found[0];
     if (isnan(s->threshold) && found[1] >= 1)
-        s->threshold = s->criterion == VS_SKEWNESS ? gsl_cdf_ugaussian_Pinv(0.5 + level / 2) * sqrt(6 / found[1])
-                                                   : gsl_cdf_tdist_Pinv(0.5 + level / 2, found[1]);
+        s->threshold = s->criterion == VS_SKEWNESS
+                           ? gsl_cdf_ugaussian_Pinv(0.5 + level / 2) * sqrt(6 / found[1])
+                           : gsl_cdf_tdist_Pinv(0.5 + level / 2, found[1]);
     return VARSTAB_OK;
 }
 
@@ -94,15 +96,18 @@ static vs_status size_of_statistic(void *state, double t, double *value) {
     return VARSTAB_OK;
 }
 
-/* glog changes only while lambda is within the range of z^2. Box-Cox changes less and less away from the
- * estimate, so its points spread out. */
+/* glog changes only while lambda is within the range of z^2. Box-Cox changes less and less away
+ * from the estimate, so its points spread out. */
 static vs_status scan(search *s) {
     const vs_likelihood *l = s->best->likelihood;
-    const double peak = s->best->at.t, low = fmin(l->lowest_t + 16, isfinite(peak) ? peak - 4 : INFINITY);
+    const double peak = s->best->at.t,
+                 low = fmin(l->lowest_t + 16, isfinite(peak) ? peak - 4 : INFINITY);
     const double high = fmax(l->highest_t - 12, peak);
     for (int i = 0; i < SCAN_POINTS; i++) {
         const double share = i / (SCAN_POINTS - 1.0);
-        double t = l->h.family->logarithmic ? low + share * (high - low) : peak + sinh(3 * (2 * share - 1)) * fmax(0.8 / l->unit, 0.3);
+        double t = l->h.family->logarithmic
+                       ? low + share * (high - low)
+                       : peak + sinh(3 * (2 * share - 1)) * fmax(0.8 / l->unit, 0.3);
         vs_sample *next = &s->scan[s->count];
         vs_progress(l->context, names[s->criterion], share);
         next->x = l->h.family->logarithmic ? t : VS_CLAMP(t, l->lowest_t, l->highest_t);
@@ -136,7 +141,8 @@ static vs_status find_smallest(search *s, vs_sample *best) {
     const vs_sample low = s->scan[at - 1], high = s->scan[at + 1];
     best->value = fabs(best->value);
     VS_TRY(vs_find_minimum((vs_function){size_of_statistic, s}, (vs_sample){low.x, fabs(low.value)},
-                           (vs_sample){high.x, fabs(high.value)}, 1e-7 / s->best->likelihood->unit, best));
+                           (vs_sample){high.x, fabs(high.value)}, 1e-7 / s->best->likelihood->unit,
+                           best));
     best->value = copysign(best->value, low.value);
     at += best->x > s->scan[at].x;
     memmove(s->scan + at + 1, s->scan + at, (size_t)(s->count++ - at) * sizeof *best);
@@ -149,7 +155,8 @@ static vs_status crossing(search *s, int i, double target, double *t) {
     *t = NAN;
     if ((s->scan[i].value < target) == (s->scan[i + 1].value < target))
         return VARSTAB_OK;
-    return vs_find_root((vs_function){statistic, s}, target, s->scan[i], s->scan[i + 1], 1e-9 / s->best->likelihood->unit, t);
+    return vs_find_root((vs_function){statistic, s}, target, s->scan[i], s->scan[i + 1],
+                        1e-9 / s->best->likelihood->unit, t);
 }
 
 static vs_status find_estimate(search *s, json_t *entry, vs_sample *estimate) {
@@ -174,7 +181,9 @@ static vs_status find_estimate(search *s, json_t *entry, vs_sample *estimate) {
         VS_TRY(statistic(s, estimate->x, &estimate->value));
     }
     if (s->criterion != VS_ADDITIVITY)
-        vs_tell(l->context, VARSTAB_WARNING, "the %s criterion has no root; its estimate %g is where the statistic is smallest (%.3g)",
+        vs_tell(l->context, VARSTAB_WARNING,
+                "the %s criterion has no root; its estimate %g is where the statistic is smallest "
+                "(%.3g)",
                 names[s->criterion], vs_lambda_at(l, estimate->x), estimate->value);
     return VARSTAB_OK;
 }
@@ -197,7 +206,8 @@ static vs_status find_confidence_set(search *s, double estimate, json_t *entry) 
     json_t *pieces = vs_list_at(entry, "confidence_set");
     vs_put_numbers(entry, "ci", (double[]){NAN, NAN}, 2);
     for (int i = 0; i < count; i += 2) {
-        json_t *piece = vs_json_numbers((double[]){vs_lambda_at(l, edges[i]), vs_lambda_at(l, edges[i + 1])}, 2);
+        json_t *piece = vs_json_numbers(
+            (double[]){vs_lambda_at(l, edges[i]), vs_lambda_at(l, edges[i + 1])}, 2);
         if (edges[i] <= estimate && estimate <= edges[i + 1])
             json_object_set(entry, "ci", piece);
         json_array_append_new(pieces, piece);
@@ -205,7 +215,8 @@ static vs_status find_confidence_set(search *s, double estimate, json_t *entry) 
     return VARSTAB_OK;
 }
 
-vs_status vs_record_criterion(const vs_estimate *best, vs_criterion criterion, json_t *record, double *t) {
+vs_status vs_record_criterion(const vs_estimate *best, vs_criterion criterion, json_t *record,
+                              double *t) {
     vs_likelihood *l = best->likelihood;
     vs_context *context = l->context;
     search s = {best, criterion, .threshold = NAN};
@@ -213,7 +224,9 @@ vs_status vs_record_criterion(const vs_estimate *best, vs_criterion criterion, j
     if (criterion == VS_ADDITIVITY) {
         VS_TRY(l->model->reduce(l->model, &s.reduced));
         const double extra = s.reduced->degrees - l->model->degrees;
-        s.threshold = extra >= 1 ? vs_f_quantile(vs_number(context, VS_OPTION_LEVEL), extra, l->model->degrees) : NAN;
+        s.threshold = extra >= 1 ? vs_f_quantile(vs_number(context, VS_OPTION_LEVEL), extra,
+                                                 l->model->degrees)
+                                 : NAN;
     }
     VS_TRY(scan(&s));
     *t = NAN;
@@ -227,7 +240,8 @@ vs_status vs_record_criterion(const vs_estimate *best, vs_criterion criterion, j
     vs_put_number(entry, "statistic", estimate.value);
     vs_put_number(entry, "threshold", s.threshold);
     for (int i = 0; i < s.count; i++) {
-        json_array_append_new(vs_list_at(entry, "scan_lambda"), vs_json_number(vs_lambda_at(l, s.scan[i].x)));
+        json_array_append_new(vs_list_at(entry, "scan_lambda"),
+                              vs_json_number(vs_lambda_at(l, s.scan[i].x)));
         json_array_append_new(vs_list_at(entry, "scan_statistic"), vs_json_number(s.scan[i].value));
     }
     *t = estimate.x;

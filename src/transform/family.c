@@ -3,7 +3,8 @@
 #include <math.h>
 #include <string.h>
 
-static void glog_fields(const vs_transformation *h, const double *alpha, int stride, const vs_family_strip *strip) {
+static void glog_fields(const vs_transformation *h, const double *alpha, int stride,
+                        const vs_family_strip *strip) {
     h->kernels->glog(&(vs_glog_point){h->lambda, alpha, stride, h->centred}, strip);
 }
 
@@ -19,7 +20,8 @@ static void glog_affine(const vs_transformation *h, double *gain, double *shift)
 
 static void glog_forward(const vs_transformation *h, double alpha, int count, double *values) {
     if (h->lambda > 0) {
-        h->kernels->arsinh(values, count, alpha, 1 / sqrt(h->lambda), 1, -log(h->lambda) / 2, values);
+        h->kernels->arsinh(values, count, alpha, 1 / sqrt(h->lambda), 1, -log(h->lambda) / 2,
+                           values);
         return;
     }
     h->kernels->logarithm(values, count, -alpha, 1, values);
@@ -33,9 +35,11 @@ static void glog_inverse(const vs_transformation *h, double alpha, int count, do
         values[i] = alpha + (root > 0 ? root * sinh(values[i] - level) : exp(values[i]) / 2);
 }
 
-const vs_family vs_glog_family = {"glog", true, glog_fields, glog_jacobian, glog_affine, glog_forward, glog_inverse};
+const vs_family vs_glog_family = {"glog",      true,         glog_fields, glog_jacobian,
+                                  glog_affine, glog_forward, glog_inverse};
 
-static void boxcox_fields(const vs_transformation *h, const double *alpha, int stride, const vs_family_strip *strip) {
+static void boxcox_fields(const vs_transformation *h, const double *alpha, int stride,
+                          const vs_family_strip *strip) {
     (void)stride;
     h->kernels->boxcox(&(vs_boxcox_point){h->lambda, -*alpha, h->centre, h->logged}, strip);
 }
@@ -67,7 +71,8 @@ static void boxcox_inverse(const vs_transformation *h, double alpha, int count, 
     }
 }
 
-const vs_family vs_boxcox_family = {"boxcox", false, boxcox_fields, boxcox_jacobian, boxcox_affine, boxcox_forward, boxcox_inverse};
+const vs_family vs_boxcox_family = {"boxcox",      false,          boxcox_fields, boxcox_jacobian,
+                                    boxcox_affine, boxcox_forward, boxcox_inverse};
 
 const vs_family *vs_family_named(const char *name) {
     static const vs_family *const families[] = {&vs_glog_family, &vs_boxcox_family};
@@ -78,7 +83,12 @@ const vs_family *vs_family_named(const char *name) {
 }
 
 double *vs_place_fields(double *memory, size_t size, vs_fields *fields) {
-    *fields = (vs_fields){memory,            memory + size,     memory + 2 * size, memory + 3 * size,
-                          memory + 4 * size, memory + 5 * size, memory + 6 * size};
+    *fields = (vs_fields){memory,
+                          memory + size,
+                          memory + 2 * size,
+                          memory + 3 * size,
+                          memory + 4 * size,
+                          memory + 5 * size,
+                          memory + 6 * size};
     return memory + 7 * size;
 }

@@ -13,7 +13,8 @@ typedef struct {
     double lambda;
     const double *alpha; /* subtracted from y first; Box-Cox's shift, negated */
     bool per_sample;
-    /* If the model absorbs a constant, the kernels give an affine image of h that keeps more digits. */
+    /* If the model absorbs a constant, the kernels give an affine image of h that keeps more
+     * digits. */
     bool centred;
     double centre; /* Box-Cox: the mean of log y if centred, else 0 */
     bool logged;   /* Box-Cox: the data are logarithms already */
@@ -29,7 +30,8 @@ struct vs_family {
     const char *name;
     bool logarithmic; /* t = log(lambda), and lambda = 0 is the logarithm */
     /* Fills a strip whose column j has the background alpha[j * stride]. */
-    void (*fields)(const vs_transformation *h, const double *alpha, int stride, const vs_family_strip *strip);
+    void (*fields)(const vs_transformation *h, const double *alpha, int stride,
+                   const vs_family_strip *strip);
     /* From the means of the kernel's row sums. */
     vs_mean_jacobian (*jacobian)(const vs_transformation *h, vs_mean_jacobian means);
     /* The true h is gain * the kernel's + shift. */

@@ -25,6 +25,7 @@ const char *vs_criterion_obstacle(const vs_model *model, vs_criterion criterion)
 
 /* Appends the criterion's entry to the record's "criteria", and gives its estimate as t. The alphas
  * stay at their maximum-likelihood values. */
-vs_status vs_record_criterion(const vs_estimate *best, vs_criterion criterion, json_t *record, double *t);
+vs_status vs_record_criterion(const vs_estimate *best, vs_criterion criterion, json_t *record,
+                              double *t);
 
 #endif

@@ -36,14 +36,17 @@ static double step_to(const vs_profile_point *at, double rise) {
     return isnan(root) ? rise / at->slope : 2 * rise / (at->slope + copysign(root, at->slope));
 }
 
-/* Where the profile has risen by `rise`, on the side `sign`; infinite if it never does. The parabola's
- * step leaves an error of third order, so with many responses one evaluation settles it. */
+/* Where the profile has risen by `rise`, on the side `sign`; infinite if it never does. The
+ * parabola's step leaves an error of third order, so with many responses one evaluation settles it.
+ */
 static vs_status find_end(walk *w, double sign, double rise, double *end) {
     const vs_likelihood *l = w->best->likelihood;
     const vs_profile_point *best = &w->best->at;
-    const double bound = sign > 0 ? l->highest_t : l->lowest_t, origin = VS_CLAMP(best->t, l->lowest_t, l->highest_t);
+    const double bound = sign > 0 ? l->highest_t : l->lowest_t,
+                 origin = VS_CLAMP(best->t, l->lowest_t, l->highest_t);
     const bool regular = origin > l->lowest_t && origin < l->highest_t && best->curvature > 0;
-    double inside = origin, outside = NAN, stride = fmin(regular ? sqrt(2 * rise / best->curvature) : INFINITY, 4 / l->unit);
+    double inside = origin, outside = NAN,
+           stride = fmin(regular ? sqrt(2 * rise / best->curvature) : INFINITY, 4 / l->unit);
     double t = inside + sign * stride;
     restart(w);
     for (int trial = 0; trial < MOST_TRIALS && inside != bound; trial++) {
@@ -51,15 +54,22 @@ static vs_status find_end(walk *w, double sign, double rise, double *end) {
         t = VS_CLAMP(t, l->lowest_t, l->highest_t);
         VS_TRY(visit(w, t, &at));
         *(at.value <= best->value + rise ? &inside : &outside) = t;
-        const double step = step_to(&at, best->value + rise - at.value), width = fmin(fabs(t - origin), 1 / l->unit);
+        const double step = step_to(&at, best->value + rise - at.value),
+                     width = fmin(fabs(t - origin), 1 / l->unit);
         *end = t + step;
-        if (sign * at.slope > 0 && fabs(step) * l->unit * pow(step / width, 2) < 1e-10 && fabs(step) < 0.02 * width) {
-            vs_buffer_append(&w->curve, &(vs_profile_point){*end, best->value + rise, at.slope + step * at.curvature, at.curvature}, sizeof at);
+        if (sign * at.slope > 0 && fabs(step) * l->unit * pow(step / width, 2) < 1e-10 &&
+            fabs(step) < 0.02 * width) {
+            vs_buffer_append(&w->curve,
+                             &(vs_profile_point){*end, best->value + rise,
+                                                 at.slope + step * at.curvature, at.curvature},
+                             sizeof at);
             return VARSTAB_OK;
         }
         stride *= 2;
         const double limit = isnan(outside) ? inside + sign * stride : outside;
-        t = sign * (*end - inside) > 0 && sign * (limit - *end) > 0 ? *end : isnan(outside) ? limit : (inside + outside) / 2;
+        t = sign * (*end - inside) > 0 && sign * (limit - *end) > 0 ? *end
+            : isnan(outside)                                        ? limit
+                                                                    : (inside + outside) / 2;
     }
     *end = inside == bound ? sign * INFINITY : t;
     return VARSTAB_OK;
@@ -74,14 +84,18 @@ static int by_t(const void *first, const void *second) {
 static vs_status trace(walk *w, const double ends[2]) {
     const vs_likelihood *l = w->best->likelihood;
     vs_context *context = l->context;
-    int count = l->model->responses <= FEW_RESPONSES ? 21 : vs_given(context, VS_OPTION_REPORT) ? 2 : 0;
+    int count = l->model->responses <= FEW_RESPONSES  ? 21
+                : vs_given(context, VS_OPTION_REPORT) ? 2
+                                                      : 0;
     if (vs_given(context, VS_OPTION_PROFILE_POINTS))
         count = (int)vs_number(context, VS_OPTION_PROFILE_POINTS);
     const double peak = w->best->at.t, near = isfinite(ends[1]) ? ends[1] : ends[0];
-    const double centre = peak > l->lowest_t && peak < l->highest_t ? peak : isfinite(near) ? near - copysign(0.5 / l->unit, near - peak)
-                                                                                              : (l->lowest_t + l->highest_t) / 2;
+    const double centre = peak > l->lowest_t && peak < l->highest_t ? peak
+                          : isfinite(near) ? near - copysign(0.5 / l->unit, near - peak)
+                                           : (l->lowest_t + l->highest_t) / 2;
     for (int side = 0; side < 2; side++) {
-        const double reach = isfinite(ends[side]) ? 1.5 * (ends[side] - centre) : (side ? 2.5 : -2.5) / l->unit;
+        const double reach =
+            isfinite(ends[side]) ? 1.5 * (ends[side] - centre) : (side ? 2.5 : -2.5) / l->unit;
         restart(w);
         for (int i = 1, points = (count + side) / 2; i <= points; i++) {
             vs_profile_point at;
@@ -99,7 +113,8 @@ static void record_curve(walk *w, json_t *profile) {
     for (int64_t i = 0; i < VS_COUNT(w->curve, vs_profile_point); i++) {
         if (i && points[i].t == points[i - 1].t)
             continue;
-        json_array_append_new(vs_list_at(profile, "lambda"), vs_json_number(vs_lambda_at(w->best->likelihood, points[i].t)));
+        json_array_append_new(vs_list_at(profile, "lambda"),
+                              vs_json_number(vs_lambda_at(w->best->likelihood, points[i].t)));
         json_array_append_new(vs_list_at(profile, "loglik"), vs_json_number(-points[i].value));
         json_array_append_new(vs_list_at(profile, "slope"), vs_json_number(-points[i].slope));
     }
@@ -109,8 +124,8 @@ vs_status vs_record_intervals(const vs_estimate *best, json_t *record) {
     const vs_likelihood *l = best->likelihood;
     vs_context *context = l->context;
     const double z = gsl_cdf_ugaussian_Pinv(0.5 + vs_number(context, VS_OPTION_LEVEL) / 2);
-    walk w = {best, VS_NEW(&context->scratch, double, l->size), VS_NEW(&context->scratch, double, l->size),
-              .curve = {.arena = &context->scratch}};
+    walk w = {best, VS_NEW(&context->scratch, double, l->size),
+              VS_NEW(&context->scratch, double, l->size), .curve = {.arena = &context->scratch}};
     double ends[2];
     vs_buffer_append(&w.curve, &best->at, sizeof best->at);
     VS_TRY(vs_agree_on_memory(context, NULL));
@@ -118,11 +133,14 @@ vs_status vs_record_intervals(const vs_estimate *best, json_t *record) {
         VS_TRY(find_end(&w, side ? 1 : -1, z * z / 2, &ends[side]));
     VS_TRY(trace(&w, ends));
     const double lambda = vs_lambda_at(l, best->at.t);
-    const bool interior = best->at.t > l->lowest_t && best->at.t < l->highest_t, logarithmic = l->h.family->logarithmic;
+    const bool interior = best->at.t > l->lowest_t && best->at.t < l->highest_t,
+               logarithmic = l->h.family->logarithmic;
     const double se = interior ? (logarithmic ? lambda : 1) / sqrt(best->at.curvature) : NAN;
     vs_put_numbers(record, "ci", (double[]){vs_lambda_at(l, ends[0]), vs_lambda_at(l, ends[1])}, 2);
     vs_put_number(record, "se", se);
-    vs_put_numbers(record, "wald_ci", (double[]){logarithmic && lambda < z * se ? 0 : lambda - z * se, lambda + z * se}, 2);
+    vs_put_numbers(
+        record, "wald_ci",
+        (double[]){logarithmic && lambda < z * se ? 0 : lambda - z * se, lambda + z * se}, 2);
     record_curve(&w, vs_object_at(record, "profile"));
     return VARSTAB_OK;
 }

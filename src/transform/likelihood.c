@@ -18,10 +18,13 @@ double vs_least_signal(const vs_likelihood *l) {
 }
 
 static int64_t sum_count(const vs_model *model, vs_depth depth) {
-    return (int64_t)((sizeof(vs_model_sums) + (depth == VS_DEPTH_ALPHA ? model->samples * sizeof(vs_alpha_sums) : 0)) / sizeof(double));
+    return (int64_t)((sizeof(vs_model_sums) +
+                      (depth == VS_DEPTH_ALPHA ? model->samples * sizeof(vs_alpha_sums) : 0)) /
+                     sizeof(double));
 }
 
-vs_status vs_likelihood_sums(vs_likelihood *l, vs_model *model, vs_depth depth, const double *direction, vs_model_sums *sums) {
+vs_status vs_likelihood_sums(vs_likelihood *l, vs_model *model, vs_depth depth,
+                             const double *direction, vs_model_sums *sums) {
     const double question[] = {l->h.lambda, l->h.centre, depth, l->thinning, model->degrees};
     uint64_t key = vs_hash_bytes(0, question, sizeof question);
     key = vs_hash_bytes(key, l->alpha, (size_t)VS_MAX(l->alphas, 1) * sizeof(double));
@@ -34,13 +37,17 @@ vs_status vs_likelihood_sums(vs_likelihood *l, vs_model *model, vs_depth depth, 
 
 static vs_mean_jacobian mean_jacobian(const vs_likelihood *l, const vs_model_sums *sums) {
     const double share = 1 / sums->weight;
-    return l->h.family->jacobian(&l->h, (vs_mean_jacobian){share * sums->j.value, share * sums->j.t, share * sums->j.tt});
+    return l->h.family->jacobian(
+        &l->h, (vs_mean_jacobian){share * sums->j.value, share * sums->j.t, share * sums->j.tt});
 }
 
 static vs_objective objective_of(const vs_likelihood *l, const vs_model_sums *sums) {
-    const double n = sums->responses, spread = log(sums->sse / n) / 2, jacobian = mean_jacobian(l, sums).value;
-    return (vs_objective){n * (spread + jacobian),
-                          16 * DBL_EPSILON * n * (fabs(spread) + fabs(jacobian) + sums->magnitude / sums->sse + sqrt(n / sums->sse))};
+    const double n = sums->responses, spread = log(sums->sse / n) / 2,
+                 jacobian = mean_jacobian(l, sums).value;
+    return (vs_objective){
+        n * (spread + jacobian),
+        16 * DBL_EPSILON * n *
+            (fabs(spread) + fabs(jacobian) + sums->magnitude / sums->sse + sqrt(n / sums->sse))};
 }
 
 static bool is_outside(const vs_likelihood *l) {
@@ -56,9 +63,10 @@ vs_status vs_likelihood_value(vs_likelihood *l, double *value) {
     return VARSTAB_OK;
 }
 
-/* With rho = n / SSE and kappa = n / weight, the Hessian is rho s'' - (2 rho / SSE) s' s' + kappa j''.
- * Gives it times (0, direction), from the sums of a pass along that direction. */
-static void multiply_alphas(const vs_likelihood *l, const vs_model_sums *sums, const double *direction, double *out) {
+/* With rho = n / SSE and kappa = n / weight, the Hessian is rho s'' - (2 rho / SSE) s' s' + kappa
+ * j''. Gives it times (0, direction), from the sums of a pass along that direction. */
+static void multiply_alphas(const vs_likelihood *l, const vs_model_sums *sums,
+                            const double *direction, double *out) {
     const double rho = sums->responses / sums->sse, kappa = sums->responses / sums->weight;
     double along = 0;
     vs_fill(out, l->size, 0);
@@ -68,14 +76,16 @@ static void multiply_alphas(const vs_likelihood *l, const vs_model_sums *sums, c
         const vs_alpha_sums *own = &sums->samples[j];
         const double d = direction ? direction[j] : 1;
         out[0] += d * (rho * own->s_ta + kappa * own->j_ta);
-        out[1 + j % l->alphas] += rho * own->s_product + d * (rho * own->s_aa + kappa * own->j_aa) - along * own->s_a;
+        out[1 + j % l->alphas] +=
+            rho * own->s_product + d * (rho * own->s_aa + kappa * own->j_aa) - along * own->s_a;
     }
     out[0] -= along * sums->s_t;
 }
 
 static void take_derivatives(vs_likelihood *l, double *gradient) {
     const vs_model_sums *sums = l->sums;
-    const double n = sums->responses, rho = n / sums->sse, kappa = n / sums->weight, along = 2 * rho / sums->sse * sums->s_t;
+    const double n = sums->responses, rho = n / sums->sse, kappa = n / sums->weight,
+                 along = 2 * rho / sums->sse * sums->s_t;
     const vs_mean_jacobian jacobian = mean_jacobian(l, sums);
     vs_fill(gradient, l->size, 0);
     vs_fill(l->hessian_t, l->size, 0);
@@ -86,26 +96,30 @@ static void take_derivatives(vs_likelihood *l, double *gradient) {
         const int v = 1 + j % l->alphas;
         gradient[v] += rho * own->s_a + kappa * own->j_a;
         l->hessian_t[v] += rho * own->s_ta + kappa * own->j_ta - along * own->s_a;
-        l->diagonal[v] = fmax(rho * (own->s_diagonal + own->s_aa) + kappa * own->j_aa, rho * own->s_diagonal / 10);
+        l->diagonal[v] = fmax(rho * (own->s_diagonal + own->s_aa) + kappa * own->j_aa,
+                              rho * own->s_diagonal / 10);
     }
     if (l->alphas)
         multiply_alphas(l, sums, NULL, l->hessian_all);
 }
 
-static vs_status evaluate(void *state, const double *point, vs_objective *objective, double *gradient) {
+static vs_status evaluate(void *state, const double *point, vs_objective *objective,
+                          double *gradient) {
     vs_likelihood *l = state;
     vs_likelihood_set(l, point);
     *objective = (vs_objective){INFINITY, 0};
     if (is_outside(l))
         return VARSTAB_OK;
-    VS_TRY(vs_likelihood_sums(l, l->model, l->alphas ? VS_DEPTH_ALPHA : VS_DEPTH_LAMBDA, NULL, l->sums));
+    VS_TRY(vs_likelihood_sums(l, l->model, l->alphas ? VS_DEPTH_ALPHA : VS_DEPTH_LAMBDA, NULL,
+                              l->sums));
     *objective = objective_of(l, l->sums);
     take_derivatives(l, gradient);
-    vs_tell(l->context, VARSTAB_DETAIL, "lambda = %.10g, alpha = %.8g: F = %.9f%s", l->h.lambda, *l->alpha, objective->value,
-            l->thinning > 1 ? " on a part of the rows" : "");
+    vs_tell(l->context, VARSTAB_DETAIL, "lambda = %.10g, alpha = %.8g: F = %.9f%s", l->h.lambda,
+            *l->alpha, objective->value, l->thinning > 1 ? " on a part of the rows" : "");
     l->slope_t = gradient[0];
     l->alpha_unit = hypot(sqrt(l->h.lambda), fmax(vs_least_signal(l), 0));
-    l->t_is_held = l->t_is_fixed || isinf(l->t) || (l->t <= l->lowest_t && gradient[0] > 0) || (l->t >= l->highest_t && gradient[0] < 0);
+    l->t_is_held = l->t_is_fixed || isinf(l->t) || (l->t <= l->lowest_t && gradient[0] > 0) ||
+                   (l->t >= l->highest_t && gradient[0] < 0);
     if (l->t_is_held)
         gradient[0] = 0;
     /* Where h is linear, the background only shifts it. */
@@ -124,7 +138,8 @@ static double sum_of_alphas(const vs_likelihood *l, const double *vector) {
 /* Solves within the plane of t and of all alphas together. */
 static void solve_coarse(const vs_likelihood *l, double along[2]) {
     vs_block2 block = vs_block2_factor(l->alphas ? sum_of_alphas(l, l->hessian_all) : 1,
-                                       l->t_is_held ? 0 : sum_of_alphas(l, l->hessian_t), l->t_is_held ? 1 : l->hessian_t[0]);
+                                       l->t_is_held ? 0 : sum_of_alphas(l, l->hessian_t),
+                                       l->t_is_held ? 1 : l->hessian_t[0]);
     along[1] = l->t_is_held ? 0 : along[1];
     vs_block2_solve(&block, along, along);
 }
@@ -138,7 +153,8 @@ static vs_status precondition(void *state, const double *vector, double *out, bo
     vs_fill(out, l->size, 0);
     for (int v = 1; !*exact && v < l->size; v++) {
         if (l->diagonal[v] > 0)
-            out[v] = (vector[v] - along[0] * l->hessian_all[v] - along[1] * l->hessian_t[v]) / l->diagonal[v];
+            out[v] = (vector[v] - along[0] * l->hessian_all[v] - along[1] * l->hessian_t[v]) /
+                     l->diagonal[v];
         back[0] += l->hessian_all[v] * out[v];
         back[1] += l->hessian_t[v] * out[v];
     }
@@ -168,7 +184,8 @@ static vs_step_size measure(void *state, const double *step) {
     return (vs_step_size){movement, 1 / fmax(movement / 2, 1)};
 }
 
-static void advance(void *state, const double *point, const double *step, double fraction, double *out) {
+static void advance(void *state, const double *point, const double *step, double fraction,
+                    double *out) {
     const vs_likelihood *l = state;
     for (int v = 0; v < l->size; v++)
         out[v] = point[v] + fraction * step[v];
@@ -176,14 +193,15 @@ static void advance(void *state, const double *point, const double *step, double
         out[0] = VS_CLAMP(out[0], l->lowest_t, l->highest_t);
 }
 
-/* Where lambda is small beside every z^2, F is c1 lambda + c2 lambda^2, and Newton's step in t is below
- * -1/2 just when c1 is positive, so that F falls all the way to lambda = 0. */
+/* Where lambda is small beside every z^2, F is c1 lambda + c2 lambda^2, and Newton's step in t is
+ * below -1/2 just when c1 is positive, so that F falls all the way to lambda = 0. */
 static bool leap(void *state, const double *point, const double *step, double *out) {
     const vs_likelihood *l = state;
     const double least = vs_least_signal(l);
     advance(state, point, step, measure(state, step).fraction, out);
     out[0] = -INFINITY;
-    return l->h.family->logarithmic && least > 0 && l->h.lambda < 0.01 * least * least && step[0] < -0.5;
+    return l->h.family->logarithmic && least > 0 && l->h.lambda < 0.01 * least * least &&
+           step[0] < -0.5;
 }
 
 static vs_status find_range(vs_likelihood *l, double *point) {
@@ -194,7 +212,8 @@ static vs_status find_range(vs_likelihood *l, double *point) {
         highest = fmax(highest, model->ranges[j].highest - *l->alpha);
     }
     if (lowest == highest)
-        return VS_FAIL(l->context, "%s: every value is %g, so there is nothing to fit", model->origin, lowest + *l->alpha);
+        return VS_FAIL(l->context, "%s: every value is %g, so there is nothing to fit",
+                       model->origin, lowest + *l->alpha);
     if (l->h.family->logarithmic) {
         l->unit = 0.5;
         l->highest_t = 2 * log(1e4 * fmax(fabs(lowest), fabs(highest)));
@@ -208,7 +227,8 @@ static vs_status find_range(vs_likelihood *l, double *point) {
     l->lowest_t = -l->highest_t;
     if (!l->h.centred)
         return VARSTAB_OK;
-    /* The mean of log y, or of a part of the rows, is a better centre than the middle of the range. */
+    /* The mean of log y, or of a part of the rows, is a better centre than the middle of the range.
+     */
     l->thinning = model->most_thinning;
     VS_TRY(vs_likelihood_sums(l, l->model, VS_DEPTH_VALUE, NULL, l->sums));
     l->thinning = 1;
@@ -218,7 +238,8 @@ static vs_status find_range(vs_likelihood *l, double *point) {
     return VARSTAB_OK;
 }
 
-vs_status vs_likelihood_create(vs_model *model, const vs_transformation *h, int alphas, vs_likelihood *l, double **point) {
+vs_status vs_likelihood_create(vs_model *model, const vs_transformation *h, int alphas,
+                               vs_likelihood *l, double **point) {
     vs_context *context = model->context;
     vs_arena *scratch = &context->scratch;
     const size_t sum_bytes = (size_t)sum_count(model, VS_DEPTH_ALPHA) * sizeof(double);
@@ -237,7 +258,9 @@ vs_status vs_likelihood_create(vs_model *model, const vs_transformation *h, int 
                          .diagonal = VS_NEW(scratch, double, size),
                          .work = VS_NEW(scratch, double, size)};
     *point = VS_NEW(scratch, double, size);
-    (void)vs_newton_create(&l->newton, scratch, (vs_newton_problem){size, l, evaluate, precondition, multiply, measure, advance, leap});
+    (void)vs_newton_create(
+        &l->newton, scratch,
+        (vs_newton_problem){size, l, evaluate, precondition, multiply, measure, advance, leap});
     VS_TRY(vs_agree_on_memory(context, NULL));
     VS_TRY(vs_journal_open(context, h->family->name, model->fingerprint, &l->journal));
     return find_range(l, *point);
@@ -245,7 +268,8 @@ vs_status vs_likelihood_create(vs_model *model, const vs_transformation *h, int 
 
 /* Takes the last step, and adds its effect to what was evaluated before it. The curvature of the
  * profile needs one solve, to `tolerance`; at 1 the preconditioner alone gives it. */
-static vs_status conclude(vs_likelihood *l, double *point, double tolerance, vs_profile_point *at, double *drift) {
+static vs_status conclude(vs_likelihood *l, double *point, double tolerance, vs_profile_point *at,
+                          double *drift) {
     vs_newton *newton = &l->newton;
     *at = (vs_profile_point){point[0], newton->objective.value, NAN, NAN};
     vs_fill(drift, l->size, 0);
@@ -263,10 +287,12 @@ static vs_status conclude(vs_likelihood *l, double *point, double tolerance, vs_
     return VARSTAB_OK;
 }
 
-vs_status vs_likelihood_profile(vs_likelihood *l, double *point, vs_profile_point *at, double *drift) {
+vs_status vs_likelihood_profile(vs_likelihood *l, double *point, vs_profile_point *at,
+                                double *drift) {
     const bool fixed = l->t_is_fixed;
     /* What is left of F after the last step: of third order, or a few hundredths of the second. */
-    const double n = l->model->responses, tolerance = l->alphas > 1 ? 1e-2 / sqrt(n) : cbrt(1e-7 / n);
+    const double n = l->model->responses,
+                 tolerance = l->alphas > 1 ? 1e-2 / sqrt(n) : cbrt(1e-7 / n);
     l->t_is_fixed = true;
     VS_TRY(vs_newton_minimize(&l->newton, point, tolerance, MOST_ROUGH_STEPS));
     l->t_is_fixed = fixed;
@@ -298,7 +324,8 @@ static vs_status recheck_zero(vs_likelihood *l, double *point, double tolerance)
     return vs_newton_minimize(&l->newton, point, tolerance, MOST_STEPS);
 }
 
-vs_status vs_likelihood_optimize(vs_likelihood *l, double *point, vs_profile_point *best, double *drift) {
+vs_status vs_likelihood_optimize(vs_likelihood *l, double *point, vs_profile_point *best,
+                                 double *drift) {
     /* The last step is taken too, and with an exact Hessian it leaves the square of this. */
     const double tolerance = l->alphas > 1 ? 1e-7 : 2e-6;
     VS_TRY(approach(l, point));
@@ -306,10 +333,16 @@ vs_status vs_likelihood_optimize(vs_likelihood *l, double *point, vs_profile_poi
     if (l->newton.converged && isinf(point[0]) && l->alphas && !l->t_is_fixed)
         VS_TRY(recheck_zero(l, point, tolerance));
     if (!(l->sums->sse > 1e-24 * l->sums->responses) && !isnan(l->sums->sse))
-        return VS_DIVERGE(l->context, "%s: the model fits the transformed values exactly, so the likelihood has no maximum", l->model->origin);
+        return VS_DIVERGE(
+            l->context,
+            "%s: the model fits the transformed values exactly, so the likelihood has no maximum",
+            l->model->origin);
     if (!l->newton.converged)
-        return VS_DIVERGE(l->context, "%s: no maximum of the likelihood was reached in %d steps, which ended at lambda = %g%s",
+        return VS_DIVERGE(l->context,
+                          "%s: no maximum of the likelihood was reached in %d steps, which ended "
+                          "at lambda = %g%s",
                           l->model->origin, l->newton.iterations, l->h.lambda,
-                          l->alphas ? "; the data may not determine alpha, so try a fixed --alpha" : "");
+                          l->alphas ? "; the data may not determine alpha, so try a fixed --alpha"
+                                    : "");
     return conclude(l, point, 1e-3, best, drift);
 }

@@ -1,5 +1,6 @@
 /* F = minus the profile log-likelihood = n/2 log(SSE / n) + n * the mean Jacobian term, and its
- * minimum. A point is t, then the backgrounds alpha that are estimated. All functions are collective. */
+ * minimum. A point is t, then the backgrounds alpha that are estimated. All functions are
+ * collective. */
 #ifndef VS_TRANSFORM_LIKELIHOOD_H
 #define VS_TRANSFORM_LIKELIHOOD_H
 
@@ -12,9 +13,9 @@ typedef struct {
     vs_context *context;
     vs_model *model;
     vs_journal journal;
-    vs_transformation h; /* at the point set last */
-    double *alpha;       /* what h.alpha points to */
-    int alphas, size;    /* estimated ones; of a point */
+    vs_transformation h;        /* at the point set last */
+    double *alpha;              /* what h.alpha points to */
+    int alphas, size;           /* estimated ones; of a point */
     double lowest_t, highest_t; /* beyond these the family no longer changes, or overflows */
     double unit;                /* how far h moves for a unit of t */
     int thinning;
@@ -58,9 +59,11 @@ typedef struct {
 } vs_profile_point;
 
 /* Moves `point` to the optimum, over t too unless that is fixed. */
-vs_status vs_likelihood_optimize(vs_likelihood *likelihood, double *point, vs_profile_point *best, double *drift);
+vs_status vs_likelihood_optimize(vs_likelihood *likelihood, double *point, vs_profile_point *best,
+                                 double *drift);
 
 /* Moves only the alphas. For both, `drift` gets their derivatives in t, laid out as a point. */
-vs_status vs_likelihood_profile(vs_likelihood *likelihood, double *point, vs_profile_point *at, double *drift);
+vs_status vs_likelihood_profile(vs_likelihood *likelihood, double *point, vs_profile_point *at,
+                                double *drift);
 
 #endif

@@ -25,8 +25,8 @@ typedef struct {
     double level;      /* the sum of the responses */
     double by_effects; /* the sum of squares that the effects explain */
     /* Of the residuals. */
-    double *coordinates; /* of each group */
-    double *by_row;      /* VS_ROW_SUMS for each local row */
+    double *coordinates;   /* of each group */
+    double *by_row;        /* VS_ROW_SUMS for each local row */
     vs_outliers *outliers; /* for each thread */
 } vs_matrix_details;
 
@@ -35,9 +35,10 @@ enum { VS_ROW_RESPONSE, VS_ROW_R, VS_ROW_R2, VS_ROW_R3, VS_ROW_SUMS };
 vs_status vs_matrix_sums(vs_model *model, const vs_question *question, vs_model_sums *sums);
 
 /* Two passes: one for the effects, and one over the residuals. `details` comes allocated. */
-vs_status vs_matrix_detail(vs_matrix_model *model, const vs_transformation *h, vs_matrix_details *details);
+vs_status vs_matrix_detail(vs_matrix_model *model, const vs_transformation *h,
+                           vs_matrix_details *details);
 
-vs_status vs_matrix_residuals(vs_model *model, const vs_transformation *h, vs_residual_summary *summary,
-                              vs_result *result);
+vs_status vs_matrix_residuals(vs_model *model, const vs_transformation *h,
+                              vs_residual_summary *summary, vs_result *result);
 
 #endif

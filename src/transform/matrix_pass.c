@@ -1,8 +1,8 @@
 /* Passes of the matrix model. A strip's fields become responses, lose the sample effects that are
  * known so far (the anchors) and then their rows' designs, and are summed.
  *
- * On complete data one pass is enough, because the effects that remain can be taken out of the sums.
- * Otherwise the first pass finds the effects and a second uses them. */
+ * On complete data one pass is enough, because the effects that remain can be taken out of the
+ * sums. Otherwise the first pass finds the effects and a second uses them. */
 #include "transform/matrix_model.h"
 
 enum { ROWS, JACOBIAN, JACOBIAN_T, JACOBIAN_TT, LEVEL, EXPLAINED };
@@ -31,13 +31,15 @@ typedef struct {
 
 static size_t scratch_size(const vs_rowwise *design) {
     size_t columns = (size_t)design->matrix->columns;
-    return (11 * VS_STRIP + COLUMN_SUMS + 1) * columns + (VS_STRIP + 1) * (size_t)design->basis.rank + EXPLAINED;
+    return (11 * VS_STRIP + COLUMN_SUMS + 1) * columns +
+           (VS_STRIP + 1) * (size_t)design->basis.rank + EXPLAINED;
 }
 
 static strip lay_out(const pass_job *job, double *scratch) {
     const vs_rowwise *design = &job->model->design;
     const size_t columns = (size_t)design->matrix->columns;
-    strip s = {job, design, .cells = VS_STRIP * columns, .responses = (size_t)VS_STRIP * design->local_responses};
+    strip s = {job, design, .cells = VS_STRIP * columns,
+               .responses = (size_t)VS_STRIP * design->local_responses};
     s.spare = vs_place_fields(scratch, s.cells, &s.fields);
     for (int f = 0; f < VS_PROJECTED; f++)
         s.projected[f] = s.spare + (f + 1) * s.cells;
@@ -60,8 +62,9 @@ static void make_fields(strip *s, const vs_tile *tile, int row) {
     const double *weights = s->design->weights + s->row;
     vs_row_jacobian sums;
     h->family->fields(h, h->per_sample ? s->alpha : h->alpha, h->per_sample,
-                      &(vs_family_strip){vs_response_strip(s->design, tile, row, s->spare), tile->columns, weights,
-                                         s->job->question.depth, s->fields, &sums, s->jacobians});
+                      &(vs_family_strip){vs_response_strip(s->design, tile, row, s->spare),
+                                         tile->columns, weights, s->job->question.depth, s->fields,
+                                         &sums, s->jacobians});
     const bool counts = s->design->matrix->grid.across.rank == 0;
     for (int i = 0; i < s->rows; i++) {
         s->shared[JACOBIAN] += weights[i] * sums.value[i];
@@ -78,7 +81,8 @@ static const double *response_of(const strip *s, int f) {
     double *out = s->projected[f];
     if (f == VS_DEPTH_ALPHA && direction) {
         for (size_t at = 0; at < s->cells; at += VS_STRIP)
-            for (size_t i = 0, sample = (size_t)sample_at(s->design, (int)(at / VS_STRIP)); i < VS_STRIP; i++)
+            for (size_t i = 0, sample = (size_t)sample_at(s->design, (int)(at / VS_STRIP));
+                 i < VS_STRIP; i++)
                 out[at + i] = field[at + i] * direction[sample];
         field = out;
     }
@@ -89,7 +93,8 @@ static const double *response_of(const strip *s, int f) {
     }
     if (!s->job->anchored)
         return field;
-    const double *anchor = s->job->model->anchors + (size_t)f * s->design->responses + s->design->first_response;
+    const double *anchor =
+        s->job->model->anchors + (size_t)f * s->design->responses + s->design->first_response;
     for (size_t at = 0; at < s->responses; at += VS_STRIP) {
         const double effect = *anchor++;
         for (size_t i = at; i < at + VS_STRIP; i++)
@@ -99,8 +104,9 @@ static const double *response_of(const strip *s, int f) {
 }
 
 static void score(const strip *s, const double *response) {
-    s->design->matrix->kernels->row_scores(response, s->design->local_responses, s->design->local_basis,
-                                           s->design->basis.rank, (vs_lanes *)(void *)s->scores);
+    s->design->matrix->kernels->row_scores(response, s->design->local_responses,
+                                           s->design->local_basis, s->design->basis.rank,
+                                           (vs_lanes *)(void *)s->scores);
 }
 
 static void keep_scores(const strip *s, int f) {
@@ -108,7 +114,8 @@ static void keep_scores(const strip *s, int f) {
     score(s, response_of(s, f));
     for (int i = 0; i < s->rows; i++)
         for (size_t k = 0; k < rank; k++)
-            s->job->row_scores[((s->row + i) * fields + f) * rank + k] = s->scores[k * VS_STRIP + i];
+            s->job->row_scores[((s->row + i) * fields + f) * rank + k] =
+                s->scores[k * VS_STRIP + i];
 }
 
 static void find_coordinates(const strip *s, int f, const double *response) {
@@ -118,10 +125,12 @@ static void find_coordinates(const strip *s, int f, const double *response) {
         score(s, response);
     else
         vs_fill(s->scores, (int64_t)(rank * VS_STRIP), 0);
-    for (int i = 0; i < s->rows && (job->group_coordinates || s->design->factors || job->details); i++) {
+    for (int i = 0; i < s->rows && (job->group_coordinates || s->design->factors || job->details);
+         i++) {
         const size_t group = (size_t)vs_group_of(s->design, s->row + i);
         if (!job->group_coordinates)
-            vs_rowwise_solve(s->design, (int64_t)group, s->scores + i, VS_STRIP, job->details ? s->shared + EXPLAINED : NULL);
+            vs_rowwise_solve(s->design, (int64_t)group, s->scores + i, VS_STRIP,
+                             job->details ? s->shared + EXPLAINED : NULL);
         for (size_t k = 0; job->group_coordinates && k < rank; k++)
             s->scores[k * VS_STRIP + i] = job->group_coordinates[(group * fields + f) * rank + k];
         for (size_t k = 0; !job->group_coordinates && job->details && k < rank; k++)
@@ -134,8 +143,9 @@ static void project(const strip *s, int f) {
     const double *response = response_of(s, f);
     double *out = s->projected[f];
     find_coordinates(s, f, response);
-    s->design->matrix->kernels->row_residuals(response, s->fields.present, s->design->local_responses,
-                                              s->design->local_basis, s->design->basis.rank, s->scores, out);
+    s->design->matrix->kernels->row_residuals(response, s->fields.present,
+                                              s->design->local_responses, s->design->local_basis,
+                                              s->design->basis.rank, s->scores, out);
     for (size_t at = 0; s->design->pairs && at < s->responses; at++) {
         out[s->responses + at] = out[at];
         out[at] = -out[at];
@@ -158,9 +168,12 @@ static void sum_residuals(const strip *s, vs_outliers *outliers) {
         for (int k = 0; k < VS_ROW_SUMS; k++)
             s->job->details->by_row[(s->row + i) * VS_ROW_SUMS + k] = sums[k][i];
         s->shared[LEVEL] += sums[VS_ROW_RESPONSE][i];
-        for (int64_t j = 0; j < s->design->local_responses && vs_may_be_outlier(outliers, 1.001 * sqrt(sums[VS_ROW_R2][i])); j++)
+        for (int64_t j = 0; j < s->design->local_responses &&
+                            vs_may_be_outlier(outliers, 1.001 * sqrt(sums[VS_ROW_R2][i]));
+             j++)
             if (vs_may_be_outlier(outliers, r[j * VS_STRIP + i]))
-                vs_outliers_insert(outliers, (vs_outlier){r[j * VS_STRIP + i], s->design->matrix->first_row + s->row + i,
+                vs_outliers_insert(outliers, (vs_outlier){r[j * VS_STRIP + i],
+                                                          s->design->matrix->first_row + s->row + i,
                                                           s->design->first_response + j});
     }
 }
@@ -184,15 +197,17 @@ static void visit_tile(const void *argument, const vs_tile *tile, vs_worker *wor
             (scoring ? keep_scores : project)(&s, f);
         if (scoring)
             continue;
-        matrix->kernels->moments(&(vs_moment_fields){s.projected[0], s.projected[1], s.projected[2], s.fields.tt,
-                                                     s.fields.a, s.fields.ta, s.fields.aa},
+        matrix->kernels->moments(&(vs_moment_fields){s.projected[0], s.projected[1], s.projected[2],
+                                                     s.fields.tt, s.fields.a, s.fields.ta,
+                                                     s.fields.aa},
                                  question->depth, VS_STRIP, tile->columns, s.moments);
         if (job->details && last)
             sum_residuals(&s, job->details->outliers + (worker - matrix->crew.workers));
     }
     if (scoring)
         return;
-    const int shared = EXPLAINED + s.design->basis.rank, used = question->depth == VS_DEPTH_ALPHA ? VS_MOMENTS : VS_R_A;
+    const int shared = EXPLAINED + s.design->basis.rank,
+              used = question->depth == VS_DEPTH_ALPHA ? VS_MOMENTS : VS_R_A;
     vs_sums_add(worker->sums, s.shared, shared);
     for (size_t j = 0; j < (size_t)tile->columns; j++) {
         vs_sum *own = worker->sums + shared + j * COLUMN_SUMS;
@@ -233,7 +248,8 @@ static vs_status sweep(pass_job job, double *totals) {
     vs_mark mark = vs_arena_mark(&context->scratch);
     double *explained = VS_NEW(&context->scratch, double, rank);
     if (design->pooled) {
-        job.row_scores = VS_NEW(&context->scratch, double, matrix->rows * rank * (job.question.depth + 1));
+        job.row_scores =
+            VS_NEW(&context->scratch, double, matrix->rows *rank *(job.question.depth + 1));
         VS_TRY(vs_agree_on_memory(context, NULL));
         VS_TRY(vs_matrix_pass(matrix, &pass, NULL));
         VS_TRY(solve_groups(&job, explained));
@@ -258,7 +274,8 @@ static void find_anchors(vs_matrix_model *model, vs_depth depth, const double *t
     for (int f = 0; model->has_effects && f <= (int)depth && f < VS_PROJECTED; f++) {
         double *anchors = model->anchors + (size_t)f * design->responses;
         for (int j = 0; j < design->responses; j++)
-            anchors[j] = column_totals(design, totals, first + j)[sums[f]] * (design->rows_used / totals[ROWS]);
+            anchors[j] = column_totals(design, totals, first + j)[sums[f]] *
+                         (design->rows_used / totals[ROWS]);
         vs_effects_solve(&model->effects, anchors);
     }
 }
@@ -273,16 +290,21 @@ static void collect(const vs_matrix_model *model, const vs_question *question, b
     for (int column = 0; column < design->matrix->samples; column++) {
         const double *own = column_totals(design, totals, column);
         const double sign = design->pairs && column < design->responses ? -1 : 1;
-        vs_alpha_sums *sample = question->depth == VS_DEPTH_ALPHA ? &sums->samples[design->pairs ? design->pairs[column] : column] : NULL;
+        vs_alpha_sums *sample = question->depth == VS_DEPTH_ALPHA
+                                    ? &sums->samples[design->pairs ? design->pairs[column] : column]
+                                    : NULL;
         double anchors[VS_PROJECTED];
         for (int f = 0; f < VS_PROJECTED; f++)
-            anchors[f] = anchored ? 0 : sign * model->anchors[(size_t)f * design->responses + column % design->responses];
+            anchors[f] = anchored ? 0
+                                  : sign * model->anchors[(size_t)f * design->responses +
+                                                          column % design->responses];
         vs_add_column_sums(own, own + VS_MOMENTS, anchors, 1 / channels, sums, sample);
         if (!sample)
             continue;
         sample->s_diagonal *= design->responses_used / design->degrees;
         if (model->has_effects) /* which take out the mean of h_a */
-            sample->s_diagonal = fmax(sample->s_diagonal - own[VS_SUM_A] * own[VS_SUM_A] * design->responses / sums->responses,
+            sample->s_diagonal = fmax(sample->s_diagonal - own[VS_SUM_A] * own[VS_SUM_A] *
+                                                               design->responses / sums->responses,
                                       sample->s_diagonal / 100);
     }
 }
@@ -299,7 +321,8 @@ vs_status vs_matrix_sums(vs_model *base, const vs_question *question, vs_model_s
     VS_TRY(sweep((pass_job){model, *question}, totals));
     find_anchors(model, question->depth, totals);
     collect(model, question, false, totals, sums);
-    if (model->has_effects && (!model->effects.balanced || sums->sse < VS_CANCELLATION * sums->magnitude)) {
+    if (model->has_effects &&
+        (!model->effects.balanced || sums->sse < VS_CANCELLATION * sums->magnitude)) {
         VS_TRY(sweep((pass_job){model, *question, true}, totals));
         collect(model, question, true, totals, sums);
     }
@@ -307,7 +330,8 @@ vs_status vs_matrix_sums(vs_model *base, const vs_question *question, vs_model_s
     return VARSTAB_OK;
 }
 
-vs_status vs_matrix_detail(vs_matrix_model *model, const vs_transformation *h, vs_matrix_details *details) {
+vs_status vs_matrix_detail(vs_matrix_model *model, const vs_transformation *h,
+                           vs_matrix_details *details) {
     const vs_rowwise *design = &model->design;
     const vs_question question = {h, VS_DEPTH_VALUE, NULL, 1};
     double *totals = new_totals(design);
@@ -316,7 +340,8 @@ vs_status vs_matrix_detail(vs_matrix_model *model, const vs_transformation *h, v
     vs_copy(details->explained, totals + EXPLAINED, design->basis.rank);
     find_anchors(model, VS_DEPTH_VALUE, totals);
     for (int j = 0, first = design->pairs ? design->responses : 0; j < design->responses; j++)
-        details->by_effects += model->anchors[j] * column_totals(design, totals, first + j)[VS_SUM_R];
+        details->by_effects +=
+            model->anchors[j] * column_totals(design, totals, first + j)[VS_SUM_R];
     if (model->has_effects)
         VS_TRY(sweep((pass_job){model, question, true, .details = details}, totals));
     details->level = totals[LEVEL];

@@ -15,9 +15,11 @@ static vs_status find_pairs(vs_matrix_model *model) {
     VS_TRY(vs_factor_by_option(context, &context->scratch, samples, VS_OPTION_PAIR_BY, &slides));
     VS_TRY(vs_factor_by_option(context, &context->scratch, samples, VS_OPTION_CHANNEL, &channels));
     if (channels.count != 2)
-        return VS_FAIL(context, "%s: --channel needs a column with two levels, and '%s' has %d: %s", samples->origin,
-                       vs_text(context, VS_OPTION_CHANNEL), channels.count, vs_strings_summary(&context->scratch, &channels.levels, 5));
-    int *pairs = VS_NEW(arena, int, 2 * slides.count), *found = VS_NEW(&context->scratch, int, 2 * slides.count);
+        return VS_FAIL(context, "%s: --channel needs a column with two levels, and '%s' has %d: %s",
+                       samples->origin, vs_text(context, VS_OPTION_CHANNEL), channels.count,
+                       vs_strings_summary(&context->scratch, &channels.levels, 5));
+    int *pairs = VS_NEW(arena, int, 2 * slides.count),
+        *found = VS_NEW(&context->scratch, int, 2 * slides.count);
     int64_t *seconds = VS_NEW(&context->scratch, int64_t, slides.count);
     vs_table *table = VS_NEW(arena, vs_table, 1);
     VS_TRY(vs_check_memory(context, arena));
@@ -27,7 +29,9 @@ static vs_status find_pairs(vs_matrix_model *model) {
     }
     for (int i = 0; i < 2 * slides.count; i++) {
         if (found[i] != 1)
-            return VS_FAIL(context, "%s: the slide '%s' has %d samples in the channel '%s'; a pair needs exactly one in each",
+            return VS_FAIL(context,
+                           "%s: the slide '%s' has %d samples in the channel '%s'; a pair needs "
+                           "exactly one in each",
                            samples->origin, vs_string(&slides.levels, i % slides.count), found[i],
                            vs_string(&channels.levels, i / slides.count));
         seconds[i % slides.count] = pairs[i];
@@ -46,8 +50,10 @@ static vs_status find_genes(vs_matrix_model *model) {
     vs_factor genes = {0};
     int32_t *own = VS_NEW_ROWS(&model->result->arena, int32_t, matrix);
     VS_TRY(vs_agree(context, &model->result->arena,
-                    vs_is_root(context) ? vs_factor_by_option(context, &context->scratch, &matrix->feature_table, VS_OPTION_REPLICATES, &genes)
-                                        : VARSTAB_OK));
+                    vs_is_root(context)
+                        ? vs_factor_by_option(context, &context->scratch, &matrix->feature_table,
+                                              VS_OPTION_REPLICATES, &genes)
+                        : VARSTAB_OK));
     model->design.groups = vs_total(&context->world, genes.count);
     model->design.genes = own;
     return vs_scatter(context, genes.codes, sizeof *own, matrix->first_row, matrix->rows, own);
@@ -69,7 +75,9 @@ static vs_status build(vs_matrix_model *model, const double *within) {
     vs_context *context = base->context;
     vs_arena *arena = &model->result->arena;
     vs_rowwise *design = &model->design;
-    VS_TRY(vs_agree(context, arena, vs_basis_of(context, arena, &model->formula, model->response_table, &design->basis)));
+    VS_TRY(vs_agree(
+        context, arena,
+        vs_basis_of(context, arena, &model->formula, model->response_table, &design->basis)));
     model->anchors = VS_NEW(arena, double, (size_t)VS_PROJECTED * design->basis.rows);
     VS_TRY(vs_rowwise_prepare(design, arena, model->complete, within));
     if (model->has_effects && design->degrees > 0)
@@ -77,11 +85,16 @@ static vs_status build(vs_matrix_model *model, const double *within) {
     base->responses = design->responses_used;
     base->degrees = design->degrees - model->effects.rank;
     if (base->degrees < 1)
-        return VS_FAIL(context, "%s: the model leaves no residual degrees of freedom: it has %d parameter%s for each feature's %d response%s; simplify --design, or pool rows with --replicates",
-                       base->origin, design->basis.rank, vs_plural(design->basis.rank), design->responses, vs_plural(design->responses));
+        return VS_FAIL(
+            context,
+            "%s: the model leaves no residual degrees of freedom: it has %d parameter%s for each "
+            "feature's %d response%s; simplify --design, or pool rows with --replicates",
+            base->origin, design->basis.rank, vs_plural(design->basis.rank), design->responses,
+            vs_plural(design->responses));
     base->absorbs_constant = model->has_effects || design->pairs || spans_constant(&design->basis);
     bool balanced = design->responses_used == design->rows_used * design->responses;
-    base->most_thinning = balanced && !design->genes ? (int)VS_CLAMP(design->rows_used / 600, 1, 16) : 1;
+    base->most_thinning =
+        balanced && !design->genes ? (int)VS_CLAMP(design->rows_used / 600, 1, 16) : 1;
     return VARSTAB_OK;
 }
 
@@ -111,7 +124,8 @@ static void sample_cells(const void *argument, const vs_tile *tile, vs_worker *w
 static vs_status find_typical(vs_matrix *matrix, const vs_census *census, double *typical) {
     double totals[2];
     VS_TRY(vs_matrix_pass(matrix, &(vs_pass){sample_cells, matrix, .shared = 2}, totals));
-    *typical = totals[1] > 0 ? exp(totals[0] / totals[1]) : (census->total.highest - census->total.lowest) / 100;
+    *typical = totals[1] > 0 ? exp(totals[0] / totals[1])
+                             : (census->total.highest - census->total.lowest) / 100;
     return VARSTAB_OK;
 }
 
@@ -120,9 +134,12 @@ static vs_status check_options(vs_context *context, const vs_matrix *matrix) {
     if (vs_given(context, VS_OPTION_FORMULA))
         return VS_MISUSE(context, "--formula is for a table; a matrix takes --design");
     if (paired != vs_given(context, VS_OPTION_CHANNEL))
-        return VS_MISUSE(context, "--pair-by and --channel go together: one names the slide, the other the channel");
+        return VS_MISUSE(
+            context,
+            "--pair-by and --channel go together: one names the slide, the other the channel");
     if (paired && matrix->grid.across.size > 1)
-        return VS_MISUSE(context, "--pair-by needs both channels on one rank; use a --grid of the form Rx1");
+        return VS_MISUSE(context,
+                         "--pair-by needs both channels on one rank; use a --grid of the form Rx1");
     return VARSTAB_OK;
 }
 
@@ -132,15 +149,15 @@ vs_status vs_matrix_model_create(vs_result *result, double floor, vs_model **mad
     vs_census census;
     vs_matrix_model *model = VS_NEW(&result->arena, vs_matrix_model, 1);
     VS_TRY(vs_agree(context, &result->arena, check_options(context, matrix)));
-    *model = (vs_matrix_model){.base = {context, result->origin, .samples = matrix->samples, .sums = vs_matrix_sums,
-                                        .residuals = vs_matrix_residuals, .has_groups = true},
+    *model = (vs_matrix_model){.base = {context, result->origin, .samples = matrix->samples,
+                                        .sums = vs_matrix_sums, .residuals = vs_matrix_residuals,
+                                        .has_groups = true},
                                .result = result,
                                .design = {.matrix = matrix},
                                .has_effects = !vs_given(context, VS_OPTION_NO_SAMPLE_EFFECTS),
                                .response_table = &matrix->sample_table};
     *made = &model->base;
-    VS_TRY(vs_parse_formula(context, "--design", vs_given(context, VS_OPTION_DESIGN) ? vs_text(context, VS_OPTION_DESIGN) : "~ 1",
-                            false, &model->formula));
+    VS_TRY(vs_parse_design(context, &model->formula));
     if (vs_main_effects(&model->formula).term_count < model->formula.term_count)
         model->base.reduce = reduce;
     VS_TRY(vs_take_census(matrix, &context->scratch, &census));
@@ -161,9 +178,11 @@ vs_status vs_matrix_model_create(vs_result *result, double floor, vs_model **mad
     VS_TRY(build(model, NULL));
     /* The sheets decide the sums as much as the cells do. */
     const vs_basis *basis = &model->design.basis;
-    model->base.fingerprint = vs_hash_bytes(model->base.fingerprint, basis->vectors, (size_t)basis->rows * basis->rank * sizeof(double));
-    model->base.fingerprint = vs_hash_bytes(vs_mix(model->base.fingerprint, (uint64_t)model->base.degrees), model->design.pairs,
-                                            model->design.pairs ? (size_t)matrix->samples * sizeof(int) : 0);
+    model->base.fingerprint = vs_hash_bytes(model->base.fingerprint, basis->vectors,
+                                            (size_t)basis->rows * basis->rank * sizeof(double));
+    model->base.fingerprint = vs_hash_bytes(
+        vs_mix(model->base.fingerprint, (uint64_t)model->base.degrees), model->design.pairs,
+        model->design.pairs ? (size_t)matrix->samples * sizeof(int) : 0);
     vs_report_aliased(context, basis, result->record);
     vs_put_count(result->record, "features_used", (int64_t)model->design.rows_used);
     return VARSTAB_OK;

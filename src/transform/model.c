@@ -11,14 +11,15 @@ void vs_add_column_sums(const double *m, const double *jacobians, const double a
     sums->s_t += share * (m[VS_R_PT] - h * m[VS_SUM_PT]);
     sums->s_tt += share * (m[VS_PT_PT] - t * m[VS_SUM_PT]) + m[VS_R_TT] - h * m[VS_SUM_TT];
     if (sample)
-        *sample = (vs_alpha_sums){.s_a = m[VS_R_A] - h * m[VS_SUM_A],
-                                  .s_ta = m[VS_R_TA] - h * m[VS_SUM_TA] + m[VS_PT_A] - t * m[VS_SUM_A],
-                                  .s_aa = m[VS_R_AA] - h * m[VS_SUM_AA],
-                                  .s_product = m[VS_PA_A] - a * m[VS_SUM_A],
-                                  .s_diagonal = jacobians[VS_L_DIAGONAL],
-                                  .j_a = jacobians[VS_L_A],
-                                  .j_ta = jacobians[VS_L_TA],
-                                  .j_aa = jacobians[VS_L_AA]};
+        *sample =
+            (vs_alpha_sums){.s_a = m[VS_R_A] - h * m[VS_SUM_A],
+                            .s_ta = m[VS_R_TA] - h * m[VS_SUM_TA] + m[VS_PT_A] - t * m[VS_SUM_A],
+                            .s_aa = m[VS_R_AA] - h * m[VS_SUM_AA],
+                            .s_product = m[VS_PA_A] - a * m[VS_SUM_A],
+                            .s_diagonal = jacobians[VS_L_DIAGONAL],
+                            .j_a = jacobians[VS_L_A],
+                            .j_ta = jacobians[VS_L_TA],
+                            .j_aa = jacobians[VS_L_AA]};
 }
 
 void vs_set_moments(vs_residual_summary *summary, double count, const double powers[3]) {
@@ -40,10 +41,11 @@ void vs_add_anova_line(json_t *record, const char *name, double degrees, double 
     vs_put_number(line, "p", vs_f_tail(f, degrees, model->degrees));
 }
 
-vs_status vs_not_positive(vs_context *context, const char *origin, int64_t count, const char *first) {
+vs_status vs_not_positive(vs_context *context, const char *origin, int64_t count,
+                          const char *first) {
     return VS_FAIL(context,
-                            "%s: Box-Cox needs positive values, but %lld %s not%s; the first is %s. "
-                            "Add a constant with --shift, or use glog, which takes any value",
-                            origin, (long long)count, count == 1 ? "is" : "are",
-                            vs_given(context, VS_OPTION_SHIFT) ? ", even after the shift" : "", first);
+                   "%s: Box-Cox needs positive values, but %lld %s not%s; the first is %s. "
+                   "Add a constant with --shift, or use glog, which takes any value",
+                   origin, (long long)count, count == 1 ? "is" : "are",
+                   vs_given(context, VS_OPTION_SHIFT) ? ", even after the shift" : "", first);
 }

@@ -44,8 +44,8 @@ typedef struct vs_model vs_model;
 struct vs_model {
     vs_context *context;
     const char *origin;
-    double responses, degrees; /* the residuals' */
-    int samples;               /* 1 for a table */
+    double responses, degrees;      /* the residuals' */
+    int samples;                    /* 1 for a table */
     const vs_column_census *ranges; /* of each sample */
     double typical;                 /* a middling y */
     bool absorbs_constant;
@@ -56,8 +56,8 @@ struct vs_model {
     vs_status (*sums)(vs_model *model, const vs_question *question, vs_model_sums *sums);
     /* Given a result, also records the coefficients, the ANOVA table, the largest residuals and the
      * plots there, and the residuals if they are wanted. */
-    vs_status (*residuals)(vs_model *model, const vs_transformation *h, vs_residual_summary *summary,
-                           vs_result *result);
+    vs_status (*residuals)(vs_model *model, const vs_transformation *h,
+                           vs_residual_summary *summary, vs_result *result);
     /* The same data without the interaction terms; NULL if there are none. */
     vs_status (*reduce)(vs_model *model, vs_model **reduced);
     bool has_groups;
@@ -67,8 +67,8 @@ struct vs_model {
 vs_status vs_matrix_model_create(vs_result *result, double floor, vs_model **model);
 vs_status vs_table_model_create(vs_result *result, double floor, vs_model **model);
 
-/* Local. Fills `sums` from the kernels' VS_MOMENTS of one column and its VS_L_SUMS, adding to all but
- * `sample`. `anchors` are the column's means of r, pt and pa that are still to be taken out. */
+/* Local. Fills `sums` from the kernels' VS_MOMENTS of one column and its VS_L_SUMS, adding to all
+ * but `sample`. `anchors` are the column's means of r, pt and pa that are still to be taken out. */
 void vs_add_column_sums(const double *moments, const double *jacobians, const double anchors[3],
                         double share, vs_model_sums *sums, vs_alpha_sums *sample);
 
@@ -80,7 +80,8 @@ void vs_add_anova_line(json_t *record, const char *name, double degrees, double 
                        const vs_model *model, double sse);
 
 /* Local. The error for values that Box-Cox cannot take. `first` describes the first of them. */
-vs_status vs_not_positive(vs_context *context, const char *origin, int64_t count, const char *first);
+vs_status vs_not_positive(vs_context *context, const char *origin, int64_t count,
+                          const char *first);
 
 /* SSE is taken from a sum of squares in one pass, unless it is less than this share of it. */
 #define VS_CANCELLATION 1e-3

@@ -34,7 +34,8 @@ void vs_outliers_reduce(const vs_team *team, vs_outliers *by_thread, int threads
     vs_reduce_with(team, combine, by_thread, sizeof *by_thread, 1);
 }
 
-json_t *vs_record_outlier(json_t *record, const char *name, const vs_outlier *outlier, double gain, double sd) {
+json_t *vs_record_outlier(json_t *record, const char *name, const vs_outlier *outlier, double gain,
+                          double sd) {
     json_t *entry = vs_add_item(record, "largest_residuals");
     vs_put_text(entry, "name", name);
     vs_put_number(entry, "residual", gain * outlier->residual);

@@ -28,6 +28,7 @@ static inline bool vs_may_be_outlier(const vs_outliers *outliers, double residua
 void vs_outliers_reduce(const vs_team *team, vs_outliers *by_thread, int threads);
 
 /* Appends one to the record's "largest_residuals", and returns its entry. */
-json_t *vs_record_outlier(json_t *record, const char *name, const vs_outlier *outlier, double gain, double sd);
+json_t *vs_record_outlier(json_t *record, const char *name, const vs_outlier *outlier, double gain,
+                          double sd);
 
 #endif

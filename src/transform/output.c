@@ -12,17 +12,20 @@ typedef struct {
 } mapping;
 
 static void map(const mapping *m, int sample, int count, double *values) {
-    (m->inverse ? m->h.family->inverse : m->h.family->forward)(&m->h, m->h.alpha[m->h.per_sample ? sample : 0], count, values);
+    (m->inverse ? m->h.family->inverse : m->h.family->forward)(
+        &m->h, m->h.alpha[m->h.per_sample ? sample : 0], count, values);
 }
 
 static void fill(const vs_view *view, const vs_tile *tile, int column, double *out) {
     vs_tile_column(tile, column, out);
-    map(view->state, view->first_column + column, (int)vs_ceiling_divide(tile->rows, VS_STRIP) * VS_STRIP, out);
+    map(view->state, view->first_column + column,
+        (int)vs_ceiling_divide(tile->rows, VS_STRIP) * VS_STRIP, out);
 }
 
 static void warn_of_lost(vs_context *context, int64_t lost) {
     if (lost)
-        vs_tell(context, VARSTAB_WARNING, "%lld value%s outside the transformation's domain, and will be missing",
+        vs_tell(context, VARSTAB_WARNING,
+                "%lld value%s outside the transformation's domain, and will be missing",
                 (long long)lost, lost == 1 ? " is" : "s are");
 }
 
@@ -36,7 +39,8 @@ static vs_status add_column(vs_result *result) {
     if (!source)
         VS_TRY(vs_table_require(context, input, m->response, "the fit", &source));
     VS_TRY(vs_column_values(context, input, source, &values));
-    vs_column *column = vs_table_put_numbers(&result->table, m->inverse ? "restored" : "transformed");
+    vs_column *column =
+        vs_table_put_numbers(&result->table, m->inverse ? "restored" : "transformed");
     VS_TRY(vs_check_memory(context, &result->arena));
     int64_t lost = 0;
 #pragma omp parallel for reduction(+ : lost) num_threads(vs_threads(context))
@@ -62,16 +66,20 @@ static vs_status read_mapping(vs_result *result, const vs_result *fit, mapping *
     m->h.per_sample = json_is_array(stored);
     m->response = vs_format(&result->arena, "%s", vs_get_text(fit->record, "response"));
     if (!result->data->is_matrix && !*m->response)
-        return VS_FAIL(context, "%s: this fit is of a matrix, and cannot be applied to a table", fit->origin);
+        return VS_FAIL(context, "%s: this fit is of a matrix, and cannot be applied to a table",
+                       fit->origin);
     const int count = m->h.per_sample ? matrix->samples : 1;
     double *alpha = VS_NEW(&result->arena, double, count);
     int *positions = VS_NEW(&context->scratch, int, count);
     VS_TRY(vs_check_memory(context, &result->arena));
     if (m->h.per_sample)
-        VS_TRY(vs_match_samples(fit, matrix, "it has a background for each sample, so fit the new ones too", positions));
+        VS_TRY(vs_match_samples(fit, matrix,
+                                "it has a background for each sample, so fit the new ones too",
+                                positions));
     for (int j = 0; j < count; j++)
         alpha[j] = m->h.per_sample ? vs_get_number(json_array_get(stored, (size_t)positions[j]), "")
-                   : m->h.family->logarithmic ? vs_get_number(stored, "") : -vs_get_number(fit->record, "shift");
+                   : m->h.family->logarithmic ? vs_get_number(stored, "")
+                                              : -vs_get_number(fit->record, "shift");
     m->h.alpha = alpha;
     if (isnan(m->h.lambda + vs_dot(alpha, alpha, count)))
         return VS_FAIL(context, "%s: the fit is damaged: it lacks lambda or alpha", fit->origin);
@@ -115,7 +123,8 @@ vs_status vs_transform_apply(vs_result *result, const vs_result *fit) {
     if (result->is_table)
         return vs_complete_table(result);
     if (!h->family->logarithmic || h->lambda == 0)
-        VS_TRY(vs_matrix_pass(result->values.matrix, &(vs_pass){count_lost, &result->values, .shared = 1}, &lost));
+        VS_TRY(vs_matrix_pass(result->values.matrix,
+                              &(vs_pass){count_lost, &result->values, .shared = 1}, &lost));
     warn_of_lost(context, (int64_t)lost);
     return VARSTAB_OK;
 }

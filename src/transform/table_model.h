@@ -1,7 +1,8 @@
 /* The model of a table. Its complete rows are spread over the ranks in tiles.
  *
- * The model is taken out in three orthogonal parts: the means of an absorbed factor's levels, which are
- * never expanded into columns; else the overall mean; and Q, an orthonormal basis of all other columns. */
+ * The model is taken out in three orthogonal parts: the means of an absorbed factor's levels, which
+ * are never expanded into columns; else the overall mean; and Q, an orthonormal basis of all other
+ * columns. */
 #ifndef VS_TRANSFORM_TABLE_MODEL_H
 #define VS_TRANSFORM_TABLE_MODEL_H
 
@@ -42,23 +43,24 @@ typedef struct {
 /* All are collective. */
 
 /* The mean of each group, of values whose tiles are `tile_stride` apart. */
-vs_status vs_group_means(const vs_table_model *model, const vs_grouping *groups, const double *values,
-                         size_t tile_stride, double *means);
+vs_status vs_group_means(const vs_table_model *model, const vs_grouping *groups,
+                         const double *values, size_t tile_stride, double *means);
 
 vs_status vs_table_sums(vs_model *model, const vs_question *question, vs_model_sums *sums);
 
 /* What a fit of h leaves. The arrays come allocated; `responses` and `residuals` may be NULL. */
 typedef struct {
-    double *coordinates; /* Q' h */
+    double *coordinates;  /* Q' h */
     double mean, between; /* of h; the sum of squares between absorbed levels */
     double powers[3];
     double *responses, *residuals; /* of each local row */
     vs_outliers *outliers;         /* for each thread */
 } vs_table_details;
 
-vs_status vs_table_detail(vs_table_model *model, const vs_transformation *h, vs_table_details *details);
+vs_status vs_table_detail(vs_table_model *model, const vs_transformation *h,
+                          vs_table_details *details);
 
-vs_status vs_table_residuals(vs_model *model, const vs_transformation *h, vs_residual_summary *summary,
-                             vs_result *result);
+vs_status vs_table_residuals(vs_model *model, const vs_transformation *h,
+                             vs_residual_summary *summary, vs_result *result);
 
 #endif

@@ -11,7 +11,8 @@
 /* A term of factors with more columns than this is absorbed. */
 enum { WIDEST_EXPANDED = 100, WIDEST_DESIGN = 5000 };
 
-static vs_status scatter_rows(const vs_table_model *model, const void *all, size_t size, void **own) {
+static vs_status scatter_rows(const vs_table_model *model, const void *all, size_t size,
+                              void **own) {
     vs_context *context = model->base.context;
     *own = vs_allocate(&context->scratch, (size_t)model->tiles * VS_TABLE_TILE, size);
     VS_TRY(vs_agree_on_memory(context, NULL));
@@ -36,12 +37,16 @@ static vs_status share_variable(vs_table_model *model, int v) {
     return VARSTAB_OK;
 }
 
-static vs_status group_rows(const vs_table_model *model, const int *variables, int count, vs_grouping *groups) {
+static vs_status group_rows(const vs_table_model *model, const int *variables, int count,
+                            vs_grouping *groups) {
     vs_context *context = model->base.context;
     int32_t *all = NULL;
     void *own;
     *groups = (vs_grouping){0};
-    VS_TRY(vs_agree(context, NULL, vs_is_root(context) ? vs_frame_cells(context, &model->whole, variables, count, &all, &groups->count) : VARSTAB_OK));
+    VS_TRY(vs_agree(context, NULL,
+                    vs_is_root(context) ? vs_frame_cells(context, &model->whole, variables, count,
+                                                         &all, &groups->count)
+                                        : VARSTAB_OK));
     vs_broadcast(&context->world, 0, &groups->count, sizeof groups->count);
     groups->sizes = VS_NEW(&context->scratch, double, groups->count);
     VS_TRY(scatter_rows(model, all, sizeof *all, &own));
@@ -74,19 +79,28 @@ static vs_status list_columns(vs_table_model *model) {
     const vs_formula *formula = &model->formula;
     vs_buffer columns = {.arena = &context->scratch};
     for (int term = 0; term < formula->term_count; term++) {
-        if (model->absorbed_term >= 0 && vs_term_contains(&formula->terms[model->absorbed_term], &formula->terms[term]))
+        if (model->absorbed_term >= 0 &&
+            vs_term_contains(&formula->terms[model->absorbed_term], &formula->terms[term]))
             continue;
-        double width = (double)VS_COUNT(columns, vs_design_column) + vs_term_width(formula, &model->own, term);
+        double width =
+            (double)VS_COUNT(columns, vs_design_column) + vs_term_width(formula, &model->own, term);
         double bytes = width * sizeof(double) * ((double)model->tiles * VS_TABLE_TILE + 4 * width);
         if (width > WIDEST_DESIGN || bytes > vs_memory_budget(context))
-            return VS_FAIL(context, "%s: with '%s' the design has %.0f columns and needs %s on each rank. Only one term, of factors alone, is absorbed; drop this one, or use more ranks",
-                           model->base.origin, vs_term_label(context, formula, term), width, vs_size_text(context, bytes));
+            return VS_FAIL(
+                context,
+                "%s: with '%s' the design has %.0f columns and needs %s on each rank. Only one "
+                "term, of factors alone, is absorbed; drop this one, or use more ranks",
+                model->base.origin, vs_term_label(context, formula, term), width,
+                vs_size_text(context, bytes));
         vs_term_columns(context, formula, &model->own, term, &columns);
     }
     const int width = (int)VS_COUNT(columns, vs_design_column);
-    model->basis = (vs_basis){.rows = width, .width = width, .columns = VS_ITEMS(columns, vs_design_column),
-                              .vectors = VS_NEW(&context->scratch, double, (size_t)width * width)};
-    model->q = (vs_tall){VS_NEW(&context->scratch, double, model->tiles * VS_TABLE_TILE * width), model->tiles, VS_TABLE_TILE, width};
+    model->basis = (vs_basis){.rows = width,
+                              .width = width,
+                              .columns = VS_ITEMS(columns, vs_design_column),
+                              .vectors = VS_NEW(&context->scratch, double, (size_t)width *width)};
+    model->q = (vs_tall){VS_NEW(&context->scratch, double, model->tiles *VS_TABLE_TILE *width),
+                         model->tiles, VS_TABLE_TILE, width};
     model->column_means = VS_NEW(&context->scratch, double, width);
     model->constant = VS_NEW(&context->scratch, double, width);
     return VARSTAB_OK;
@@ -108,15 +122,16 @@ static void sum_tile(const void *argument, int64_t tile, vs_worker *worker) {
     vs_fill(ones, VS_TABLE_TILE, 1);
     model->kernels->products(tile_column(model, tile, 0), columns, VS_TABLE_TILE, ones, sums);
     for (int j = 0; j < columns; j++)
-        model->kernels->products(tile_column(model, tile, j), 1, VS_TABLE_TILE, tile_column(model, tile, j), sums + columns + j);
+        model->kernels->products(tile_column(model, tile, j), 1, VS_TABLE_TILE,
+                                 tile_column(model, tile, j), sums + columns + j);
     vs_sums_add(worker->sums, sums, 2 * (int64_t)columns);
 }
 
 static void fill_tile(const void *argument, int64_t tile, vs_worker *worker) {
     const vs_table_model *model = argument;
     for (int j = 0; j < model->q.columns; j++)
-        vs_fill_column(&model->formula, &model->own, &model->basis.columns[j], tile * VS_TABLE_TILE, tile_rows(model, tile),
-                       tile_column(model, tile, j));
+        vs_fill_column(&model->formula, &model->own, &model->basis.columns[j], tile * VS_TABLE_TILE,
+                       tile_rows(model, tile), tile_column(model, tile, j));
     sum_tile(argument, tile, worker);
 }
 
@@ -133,9 +148,11 @@ static vs_status centre_columns(vs_table_model *model) {
     const vs_grouping *absorbed = &model->absorbed;
     double *means = VS_NEW(&model->base.context->scratch, double, absorbed->count);
     for (int j = 0; absorbed->count && j < model->q.columns; j++) {
-        VS_TRY(vs_group_means(model, absorbed, tile_column(model, 0, j), (size_t)VS_TABLE_TILE * model->q.columns, means));
+        VS_TRY(vs_group_means(model, absorbed, tile_column(model, 0, j),
+                              (size_t)VS_TABLE_TILE * model->q.columns, means));
         for (int64_t i = 0; i < model->rows; i++)
-            tile_column(model, i / VS_TABLE_TILE, j)[i % VS_TABLE_TILE] -= means[absorbed->codes[i]];
+            tile_column(model, i / VS_TABLE_TILE, j)[i % VS_TABLE_TILE] -=
+                means[absorbed->codes[i]];
     }
     for (int64_t tile = 0; model->takes_mean && tile < model->tiles; tile++)
         for (int j = 0, rows = tile_rows(model, tile); j < model->q.columns; j++) {
@@ -157,7 +174,9 @@ static vs_status factor_design(vs_table_model *model) {
         model->column_means[j] = sums[j] / model->base.responses;
         lengths[j] = sqrt(lengths[j]);
         if (!isfinite(lengths[j]))
-            return VS_FAIL(context, "%s: the values of '%s' are too large to square; change their units", model->base.origin, basis->columns[j].name);
+            return VS_FAIL(context,
+                           "%s: the values of '%s' are too large to square; change their units",
+                           model->base.origin, basis->columns[j].name);
     }
     VS_TRY(centre_columns(model));
     VS_TRY(vs_tall_reduce(context, &model->q, lengths, VS_ALIAS_TOLERANCE / 1000, basis->vectors));
@@ -182,13 +201,18 @@ static vs_status build(vs_table_model *model) {
     model->takes_mean = model->formula.intercept && !model->absorbed.count;
     VS_TRY(vs_agree(context, NULL, list_columns(model)));
     VS_TRY(factor_design(model));
-    const int rank = model->basis.rank, parameters = rank + model->absorbed.count + model->takes_mean;
+    const int rank = model->basis.rank,
+              parameters = rank + model->absorbed.count + model->takes_mean;
     base->degrees = base->responses - parameters;
     if (base->degrees < 1)
-        return VS_FAIL(context, "%s: the model leaves no residual degrees of freedom: it has %d parameters for %.0f complete rows; simplify --formula",
+        return VS_FAIL(context,
+                       "%s: the model leaves no residual degrees of freedom: it has %d parameters "
+                       "for %.0f complete rows; simplify --formula",
                        base->origin, parameters, base->responses);
-    base->absorbs_constant = parameters > rank || vs_dot(model->constant, model->constant, rank) > (1 - 1e-12) * base->responses;
-    base->most_thinning = rank || model->absorbed.count ? 1 : (int)VS_CLAMP(base->responses / 50000, 1, 32);
+    base->absorbs_constant = parameters > rank || vs_dot(model->constant, model->constant, rank) >
+                                                      (1 - 1e-12) * base->responses;
+    base->most_thinning =
+        rank || model->absorbed.count ? 1 : (int)VS_CLAMP(base->responses / 50000, 1, 32);
     return VARSTAB_OK;
 }
 
@@ -227,9 +251,12 @@ static vs_status inspect_response(vs_table_model *model, double floor) {
             count++;
             first = i;
         }
-    return vs_not_positive(context, model->base.origin, count,
-                           vs_format(&context->scratch, "%g in the column '%s' at %s", frame->response[first], model->formula.response,
-                                     vs_table_place(context, model->table, frame->source_rows ? frame->source_rows[first] : first)));
+    return vs_not_positive(
+        context, model->base.origin, count,
+        vs_format(&context->scratch, "%g in the column '%s' at %s", frame->response[first],
+                  model->formula.response,
+                  vs_table_place(context, model->table,
+                                 frame->source_rows ? frame->source_rows[first] : first)));
 }
 
 static uint64_t fingerprint(const vs_table_model *model) {
@@ -237,8 +264,9 @@ static uint64_t fingerprint(const vs_table_model *model) {
     uint64_t hash = vs_hash_bytes(0, frame->response, (size_t)frame->rows * sizeof(double));
     for (int v = 0; v < model->formula.variable_count; v++) {
         const vs_frame_variable *own = &frame->variables[v];
-        hash = own->factor.count ? vs_hash_bytes(hash, own->factor.codes, (size_t)frame->rows * sizeof(int32_t))
-                                 : vs_hash_bytes(hash, own->numbers, (size_t)frame->rows * sizeof(double));
+        hash = own->factor.count
+                   ? vs_hash_bytes(hash, own->factor.codes, (size_t)frame->rows * sizeof(int32_t))
+                   : vs_hash_bytes(hash, own->numbers, (size_t)frame->rows * sizeof(double));
     }
     return hash;
 }
@@ -249,12 +277,17 @@ static vs_status spread_rows(vs_table_model *model, double floor) {
     void *y;
     vs_broadcast(world, 0, &model->range, sizeof model->range);
     vs_broadcast(world, 0, &model->base.typical, sizeof model->base.typical);
-    const int64_t rows = (int64_t)model->range.observed, tiles = vs_ceiling_divide(rows, VS_TABLE_TILE);
+    const int64_t rows = (int64_t)model->range.observed,
+                  tiles = vs_ceiling_divide(rows, VS_TABLE_TILE);
     model->base.responses = (double)rows;
-    model->first_row = VS_MIN(vs_share_start(tiles, world->size, world->rank) * VS_TABLE_TILE, rows);
-    model->rows = VS_MIN(vs_share_start(tiles, world->size, world->rank + 1) * VS_TABLE_TILE, rows) - model->first_row;
+    model->first_row =
+        VS_MIN(vs_share_start(tiles, world->size, world->rank) * VS_TABLE_TILE, rows);
+    model->rows =
+        VS_MIN(vs_share_start(tiles, world->size, world->rank + 1) * VS_TABLE_TILE, rows) -
+        model->first_row;
     model->tiles = vs_ceiling_divide(model->rows, VS_TABLE_TILE);
-    model->own.variables = VS_NEW(&context->scratch, vs_frame_variable, model->formula.variable_count);
+    model->own.variables =
+        VS_NEW(&context->scratch, vs_frame_variable, model->formula.variable_count);
     int *factors = VS_NEW(&context->scratch, int, model->formula.variable_count), factor_count = 0;
     VS_TRY(scatter_rows(model, model->whole.response, sizeof(double), &y));
     model->y = y;
@@ -262,7 +295,8 @@ static vs_status spread_rows(vs_table_model *model, double floor) {
     model->base.logged = isfinite(floor);
 #pragma omp parallel for num_threads(vs_threads(context)) if (model->tiles > 64)
     for (int64_t tile = 0; tile < (model->base.logged ? model->tiles : 0); tile++)
-        model->kernels->logarithm(model->y + tile * VS_TABLE_TILE, VS_TABLE_TILE, -floor, 1, model->y + tile * VS_TABLE_TILE);
+        model->kernels->logarithm(model->y + tile * VS_TABLE_TILE, VS_TABLE_TILE, -floor, 1,
+                                  model->y + tile * VS_TABLE_TILE);
     for (int v = 0; v < model->formula.variable_count; v++) {
         VS_TRY(share_variable(model, v));
         if (model->own.variables[v].factor.count)
@@ -273,13 +307,16 @@ static vs_status spread_rows(vs_table_model *model, double floor) {
 }
 
 static vs_status check_options(vs_context *context) {
-    static const vs_option for_matrix[] = {VS_OPTION_DESIGN, VS_OPTION_NO_SAMPLE_EFFECTS, VS_OPTION_PAIR_BY, VS_OPTION_CHANNEL, VS_OPTION_REPLICATES};
+    static const vs_option for_matrix[] = {VS_OPTION_DESIGN, VS_OPTION_NO_SAMPLE_EFFECTS,
+                                           VS_OPTION_PAIR_BY, VS_OPTION_CHANNEL,
+                                           VS_OPTION_REPLICATES};
     if (!vs_given(context, VS_OPTION_FORMULA))
         return VS_MISUSE(context, "a table needs --formula");
     for (int i = 0; i < VS_LENGTH(for_matrix); i++)
         VS_TRY(vs_exclusive(context, VS_OPTION_FORMULA, for_matrix[i]));
     if (vs_is(context, VS_OPTION_ALPHA, "per-sample"))
-        return VS_MISUSE(context, "--alpha per-sample is for a matrix; a table takes --alpha estimate");
+        return VS_MISUSE(context,
+                         "--alpha per-sample is for a matrix; a table takes --alpha estimate");
     return VARSTAB_OK;
 }
 
@@ -289,23 +326,27 @@ vs_status vs_table_model_create(vs_result *result, double floor, vs_model **made
     vs_crew *crew = VS_NEW(&context->scratch, vs_crew, 1);
     VS_TRY(vs_agree(context, NULL, check_options(context)));
     vs_crew_enlist(crew, context, &context->scratch);
-    *model = (vs_table_model){.base = {context, result->origin, .samples = 1, .ranges = &model->range, .sums = vs_table_sums,
-                                       .residuals = vs_table_residuals},
-                              .crew = crew,
-                              .table = &result->data->table};
+    *model =
+        (vs_table_model){.base = {context, result->origin, .samples = 1, .ranges = &model->range,
+                                  .sums = vs_table_sums, .residuals = vs_table_residuals},
+                         .crew = crew,
+                         .table = &result->data->table};
     *made = &model->base;
     VS_TRY(vs_choose_kernels(context, &model->kernels));
-    VS_TRY(vs_parse_formula(context, "--formula", vs_text(context, VS_OPTION_FORMULA), true, &model->formula));
+    VS_TRY(vs_parse_formula(context, "--formula", vs_text(context, VS_OPTION_FORMULA), true,
+                            &model->formula));
     if (vs_main_effects(&model->formula).term_count < model->formula.term_count)
         model->base.reduce = reduce;
-    VS_TRY(vs_agree(context, NULL, vs_is_root(context) ? inspect_response(model, floor) : VARSTAB_OK));
+    VS_TRY(
+        vs_agree(context, NULL, vs_is_root(context) ? inspect_response(model, floor) : VARSTAB_OK));
     if (vs_is_root(context) && vs_given(context, VS_OPTION_CHECKPOINT))
         model->base.fingerprint = fingerprint(model);
     VS_TRY(spread_rows(model, floor));
     VS_TRY(build(model));
     int64_t left_out = model->table->rows - (int64_t)model->base.responses;
     if (left_out)
-        vs_tell(context, VARSTAB_NOTE, "%lld incomplete row%s left out", (long long)left_out, left_out == 1 ? " is" : "s are");
+        vs_tell(context, VARSTAB_NOTE, "%lld incomplete row%s left out", (long long)left_out,
+                left_out == 1 ? " is" : "s are");
     vs_put_count(result->record, "rows_left_out", left_out);
     vs_put_text(result->record, "response", model->formula.response);
     vs_report_aliased(context, &model->basis, result->record);

@@ -12,15 +12,19 @@ enum { SMALL_TABLE = 20000 };
 static vs_status read_options(vs_result *result, vs_transformation *h, int *alphas) {
     vs_context *context = result->context;
     const bool glog = h->family->logarithmic;
-    h->per_sample = glog && result->data->is_matrix && vs_is(context, VS_OPTION_ALPHA, "per-sample");
-    *alphas = h->per_sample ? result->data->matrix.samples : glog && (vs_is(context, VS_OPTION_ALPHA, "estimate") || vs_is(context, VS_OPTION_ALPHA, "per-sample"));
+    h->per_sample =
+        glog && result->data->is_matrix && vs_is(context, VS_OPTION_ALPHA, "per-sample");
+    *alphas = h->per_sample ? result->data->matrix.samples
+                            : glog && (vs_is(context, VS_OPTION_ALPHA, "estimate") ||
+                                       vs_is(context, VS_OPTION_ALPHA, "per-sample"));
     double *alpha = VS_NEW(&result->arena, double, *alphas + 1);
     VS_TRY(vs_agree_on_memory(context, &result->arena));
     h->alpha = alpha;
     if (!*alphas)
         *alpha = glog ? vs_number(context, VS_OPTION_ALPHA) : -vs_number(context, VS_OPTION_SHIFT);
     if (!isfinite(*alpha))
-        return VS_MISUSE(context, "--alpha takes a number, 'estimate' or 'per-sample', not '%s'", vs_text(context, VS_OPTION_ALPHA));
+        return VS_MISUSE(context, "--alpha takes a number, 'estimate' or 'per-sample', not '%s'",
+                         vs_text(context, VS_OPTION_ALPHA));
     if (glog && vs_number(context, VS_OPTION_LAMBDA) < 0)
         return VS_MISUSE(context, "for glog, --lambda cannot be negative");
     if (vs_given(context, VS_OPTION_LAMBDA) && !vs_is(context, VS_OPTION_CRITERION, "ml"))
@@ -38,7 +42,9 @@ static vs_status fix_lambda(vs_likelihood *l, double *point) {
     if (isfinite(point[0]) || least > 0)
         return VARSTAB_OK;
     if (!l->alphas)
-        return VS_FAIL(l->context, "%s: --lambda 0 is the logarithm, which needs every value above alpha, but the lowest is %g",
+        return VS_FAIL(l->context,
+                       "%s: --lambda 0 is the logarithm, which needs every value above alpha, but "
+                       "the lowest is %g",
                        l->model->origin, least + *l->alpha);
     vs_fill(point + 1, l->alphas, least - l->model->typical);
     return VARSTAB_OK;
@@ -48,12 +54,21 @@ static vs_status check_bounds(const vs_likelihood *l, double t) {
     if (isinf(t) || (t > l->lowest_t && t < l->highest_t))
         return VARSTAB_OK;
     if (l->h.family->logarithmic && t >= l->highest_t) {
-        vs_tell(l->context, VARSTAB_WARNING, "the likelihood rises without end as lambda grows, so these data are best left as they are; the result is linear in them");
+        vs_tell(l->context, VARSTAB_WARNING,
+                "the likelihood rises without end as lambda grows, so these data are best left as "
+                "they are; the result is linear in them");
         return VARSTAB_OK;
     }
-    return VS_DIVERGE(l->context, "%s: the likelihood has no maximum: it keeps rising as lambda goes to %s. Many equal values%s cause this%s",
-                      l->model->origin, l->h.family->logarithmic ? "0" : t > 0 ? "infinity" : "minus infinity",
-                      l->h.family->logarithmic ? " at alpha" : "", l->h.family->logarithmic ? "; if zeros mean 'not measured', use --zero-is-missing" : "");
+    return VS_DIVERGE(
+        l->context,
+        "%s: the likelihood has no maximum: it keeps rising as lambda goes to %s. Many equal "
+        "values%s cause this%s",
+        l->model->origin,
+        l->h.family->logarithmic ? "0"
+        : t > 0                  ? "infinity"
+                                 : "minus infinity",
+        l->h.family->logarithmic ? " at alpha" : "",
+        l->h.family->logarithmic ? "; if zeros mean 'not measured', use --zero-is-missing" : "");
 }
 
 static void copy_keys(json_t *to, const json_t *from, const char *const *keys) {
@@ -61,17 +76,21 @@ static void copy_keys(json_t *to, const json_t *from, const char *const *keys) {
         json_object_set(to, *keys, json_object_get(from, *keys));
 }
 
-/* The main keys are those of the criterion that was asked for; "criteria" has each that was computed. */
+/* The main keys are those of the criterion that was asked for; "criteria" has each that was
+ * computed. */
 static vs_status infer(const vs_estimate *best, vs_result *result, double *t) {
     vs_context *context = result->context;
     const vs_model *model = best->likelihood->model;
     const vs_criterion wanted = (vs_criterion)vs_choice(context, VS_OPTION_CRITERION);
-    const bool all = wanted == VS_ALL_CRITERIA || (vs_given(context, VS_OPTION_REPORT) && !result->data->is_matrix && model->responses <= SMALL_TABLE);
+    const bool all =
+        wanted == VS_ALL_CRITERIA || (vs_given(context, VS_OPTION_REPORT) &&
+                                      !result->data->is_matrix && model->responses <= SMALL_TABLE);
     json_t *record = result->record;
     VS_TRY(vs_record_intervals(best, record));
     VS_TRY(vs_record_tests(best, record));
     vs_put_number(record, "lambda", vs_lambda_at(best->likelihood, *t));
-    copy_keys(vs_object_at(record, "ml"), record, (const char *[]){"lambda", "ci", "se", "wald_ci", NULL});
+    copy_keys(vs_object_at(record, "ml"), record,
+              (const char *[]){"lambda", "ci", "se", "wald_ci", NULL});
     vs_put_number(vs_object_at(record, "ml"), "loglik", -best->at.value);
     for (vs_criterion criterion = VS_SKEWNESS; criterion < VS_ALL_CRITERIA; criterion++) {
         double found;
@@ -81,11 +100,15 @@ static vs_status infer(const vs_estimate *best, vs_result *result, double *t) {
         if (criterion != wanted)
             continue;
         if (isnan(found))
-            return VS_FAIL(context, "%s: the statistic of --criterion %s is not defined here; it needs %s", model->origin, vs_text(context, VS_OPTION_CRITERION),
-                           criterion == VS_MEAN_SD ? "three groups of two or more rows" : "interaction terms that are not aliased");
+            return VS_FAIL(context,
+                           "%s: the statistic of --criterion %s is not defined here; it needs %s",
+                           model->origin, vs_text(context, VS_OPTION_CRITERION),
+                           criterion == VS_MEAN_SD ? "three groups of two or more rows"
+                                                   : "interaction terms that are not aliased");
         *t = found;
         const json_t *entries = vs_get(record, "criteria");
-        copy_keys(record, json_array_get(entries, json_array_size(entries) - 1), (const char *[]){"lambda", "ci", "roots", "statistic", "confidence_set", NULL});
+        copy_keys(record, json_array_get(entries, json_array_size(entries) - 1),
+                  (const char *[]){"lambda", "ci", "roots", "statistic", "confidence_set", NULL});
         vs_put_text(record, "criterion", vs_text(context, VS_OPTION_CRITERION));
         vs_put_number(record, "se", NAN);
         vs_put_numbers(record, "wald_ci", (double[]){NAN, NAN}, 2);
@@ -137,8 +160,10 @@ vs_status vs_transform(vs_result *result, const char *family) {
     double *point;
     int alphas;
     VS_TRY(read_options(result, &h, &alphas));
-    VS_TRY((result->data->is_matrix ? vs_matrix_model_create : vs_table_model_create)(result, h.family->logarithmic ? -INFINITY : *h.alpha, &model));
-    const char *obstacle = vs_criterion_obstacle(model, (vs_criterion)vs_choice(context, VS_OPTION_CRITERION));
+    VS_TRY((result->data->is_matrix ? vs_matrix_model_create : vs_table_model_create)(
+        result, h.family->logarithmic ? -INFINITY : *h.alpha, &model));
+    const char *obstacle =
+        vs_criterion_obstacle(model, (vs_criterion)vs_choice(context, VS_OPTION_CRITERION));
     if (obstacle)
         return VS_MISUSE(context, "%s", obstacle);
     h.centred = model->absorbs_constant;

@@ -25,7 +25,8 @@ static vs_status evaluate(void *state, const double *point, vs_objective *value,
     vs_vsn_sample pair = vs_vsn_pair(point[0], point[1]);
     double sums[VS_VSN_SUMS] = {0}, jacobian = 0, lowest = INFINITY, block[3];
     vs_vsn_centre centre = {0};
-    for (int64_t at = own->starts[own->current]; at < own->starts[own->current + 1]; at += VS_STRIP) {
+    for (int64_t at = own->starts[own->current]; at < own->starts[own->current + 1];
+         at += VS_STRIP) {
         vs_vsn_cells cells;
         vs_vsn_rows rows;
         kernels->vsn_cells(own->y + at, 1, &pair, &cells, &rows);
@@ -87,8 +88,8 @@ static void lay_out(sample *own, const double *values, vs_alone_fit *fits) {
     own->count = own->starts[anchors->strata] = at;
 }
 
-/* Maps the sample's 5% quantile and median to the reference's. If the reference has no Y near 0, the
- * start is lower still, lest a cell fall below alpha and trap the search. */
+/* Maps the sample's 5% quantile and median to the reference's. If the reference has no Y near 0,
+ * the start is lower still, lest a cell fall below alpha and trap the search. */
 static void start(const sample *own, const vs_column_census *range, vs_alone_fit *fit) {
     int64_t first = own->starts[own->current], count = (int64_t)fit->cells;
     double *work = own->squares + first, from[2], to[2];
@@ -127,13 +128,14 @@ static void fit_rounds(sample *own, vs_arena *arena, vs_alone_fit *fits) {
     const vs_anchors *anchors = own->anchors;
     double *level = VS_NEW(arena, double, own->count);
     vs_newton newton;
-    if (!vs_newton_create(&newton, arena,
-                          (vs_newton_problem){2, own, evaluate, precondition, NULL, measure, advance}))
+    if (!vs_newton_create(
+            &newton, arena,
+            (vs_newton_problem){2, own, evaluate, precondition, NULL, measure, advance}))
         return;
     for (int64_t i = 0; i < own->count; i++)
         level[i] = own->kept[i] ? own->means[i] : NAN;
-    vs_trimming trimming = {&vs_alone,    own->count,      level,            own->squares,
-                            own->stratum, anchors->strata, anchors->quantile};
+    vs_trimming trimming = {&vs_alone,       own->count,       level, own->squares, own->stratum,
+                            anchors->strata, anchors->quantile};
     for (int round = 1; fit_strata(own, &newton, fits) && round < VS_MOST_FITS; round++) {
         if (anchors->quantile == 1 || !vs_trim(&trimming, arena, own->chosen) ||
             !memcmp(own->chosen, own->kept, (size_t)own->count))

@@ -4,8 +4,8 @@
 
 #include "data/matrix.h"
 
-/* The rows that the reference fitted and the data have, by stratum and then in the reference's order,
- * so that the order of the data's rows makes no difference. */
+/* The rows that the reference fitted and the data have, by stratum and then in the reference's
+ * order, so that the order of the data's rows makes no difference. */
 typedef struct {
     const vs_kernels *kernels;
     int64_t count;
@@ -17,7 +17,12 @@ typedef struct {
     int64_t fewest; /* values that a sample needs in each stratum */
 } vs_anchors;
 
-typedef enum { VS_ALONE_FITTED, VS_ALONE_TOO_FEW, VS_ALONE_STUCK, VS_ALONE_NO_MEMORY } vs_alone_state;
+typedef enum {
+    VS_ALONE_FITTED,
+    VS_ALONE_TOO_FEW,
+    VS_ALONE_STUCK,
+    VS_ALONE_NO_MEMORY
+} vs_alone_state;
 
 /* What comes of each stratum. All are doubles, to be reduced as such. */
 typedef struct {

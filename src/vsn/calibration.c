@@ -45,8 +45,8 @@ static vs_status strata_of_fit(vs_result *result, const vs_result *fit,
         VS_TRY(vs_table_require(context, &fit->features, "vsn_stratum", "the fit", &column));
     }
     vs_factor found;
-    VS_TRY(vs_factor_of(context, &context->scratch, column, rows ? fit->features.rows : features->rows,
-                        NULL, &found));
+    VS_TRY(vs_factor_of(context, &context->scratch, column,
+                        rows ? fit->features.rows : features->rows, NULL, &found));
     vs_dictionary known = vs_dictionary_in(&result->arena);
     const json_t *names = vs_get(fit->record, "strata");
     for (size_t i = 0; i < json_array_size(names); i++)
@@ -80,7 +80,8 @@ static vs_status find_strata(vs_result *result, const vs_result *fit, vs_calibra
 }
 
 static vs_status damaged(const vs_result *fit, const char *key) {
-    return VS_FAIL(fit->context, "%s: the fit is damaged: '%s' has the wrong size", fit->origin, key);
+    return VS_FAIL(fit->context, "%s: the fit is damaged: '%s' has the wrong size", fit->origin,
+                   key);
 }
 
 vs_status vs_calibration_create(vs_result *result, const vs_result *fit, vs_calibration **made) {
@@ -148,9 +149,10 @@ static void restore(const vs_view *view, const vs_tile *tile, int column, double
     for (int i = 0; i < tile->rows; i++) {
         int stratum = calibration->stratum[tile->first + i];
         const vs_vsn_sample *pair = pair_at(view, VS_MAX(stratum, 0), column);
-        out[i] = stratum < 0 ? NAN
-                             : sinh((out[i] + calibration->offsets[stratum]) * M_LN2) / pair->scale +
-                                   pair->alpha;
+        out[i] = stratum < 0
+                     ? NAN
+                     : sinh((out[i] + calibration->offsets[stratum]) * M_LN2) / pair->scale +
+                           pair->alpha;
     }
 }
 
@@ -204,8 +206,8 @@ vs_status vs_vsn_apply(vs_result *result, const vs_result *fit) {
     vs_calibration *calibration;
     VS_TRY(vs_calibration_create(result, fit, &calibration));
     VS_TRY(vs_agree(context, NULL, pairs_of_fit(fit, calibration)));
-    result->values = vs_view_of(calibration->matrix,
-                                vs_given(context, VS_OPTION_INVERSE) ? restore : calibrate,
-                                calibration);
+    result->values =
+        vs_view_of(calibration->matrix, vs_given(context, VS_OPTION_INVERSE) ? restore : calibrate,
+                   calibration);
     return VARSTAB_OK;
 }

@@ -17,10 +17,11 @@ void vs_vsn_check_input(const vs_vsn_model *model, const double *start) {
     for (size_t j = 0; j < (size_t)samples; j++)
         compact += (model->census.samples[j].highest - start[2 * j]) * exp(start[2 * j + 1]) < 12;
     if (total->highest < 50 && 2 * compact > samples)
-        vs_tell(model->context, VARSTAB_WARNING,
-                "the input looks already logged (its values run from %.3g to %.3g); vsn expects raw "
-                "intensities",
-                total->lowest, total->highest);
+        vs_tell(
+            model->context, VARSTAB_WARNING,
+            "the input looks already logged (its values run from %.3g to %.3g); vsn expects raw "
+            "intensities",
+            total->lowest, total->highest);
     if (total->zeros > 0.02 * total->observed && total->lowest >= 0)
         vs_tell(model->context, VARSTAB_WARNING,
                 "%.0f%% of the values are exact zeros; if they mean 'not measured', use "
@@ -59,8 +60,8 @@ static vs_status describe_samples(const vs_vsn_model *model, json_t *diagnostics
     size_t count = json_array_size(poor);
     if (count)
         vs_tell(context, VARSTAB_WARNING,
-                "%zu sample%s far worse than the rest, whose residual SD is about %.3g: %s%s", count,
-                count == 1 ? " fits" : "s fit", median, vs_buffer_text(&names),
+                "%zu sample%s far worse than the rest, whose residual SD is about %.3g: %s%s",
+                count, count == 1 ? " fits" : "s fit", median, vs_buffer_text(&names),
                 count > 5 ? " and more" : "");
     return VARSTAB_OK;
 }
@@ -71,8 +72,9 @@ static void count_below(const void *argument, const vs_tile *tile, vs_worker *wo
     int count = 0;
     for (int i = 0; i < tile->rows; i++) {
         int stratum = calibration->stratum[tile->first + i];
-        const vs_vsn_sample *pairs =
-            calibration->pairs + (size_t)VS_MAX(stratum, 0) * matrix->samples + matrix->first_column;
+        const vs_vsn_sample *pairs = calibration->pairs +
+                                     (size_t)VS_MAX(stratum, 0) * matrix->samples +
+                                     matrix->first_column;
         for (int j = 0; stratum >= 0 && j < tile->columns; j++)
             count += vs_tile_cell(tile, i, j) < pairs[j].alpha;
     }
@@ -94,8 +96,8 @@ static vs_status warn_of_cells_below(const vs_vsn_model *model, json_t *diagnost
 
 static void logarithms(const vs_view *view, const vs_tile *tile, int column, double *out) {
     vs_tile_column(tile, column, out);
-    view->matrix->kernels->logarithm(out, (int)vs_ceiling_divide(tile->rows, VS_STRIP) * VS_STRIP, 0,
-                                     M_LOG2E, out);
+    view->matrix->kernels->logarithm(out, (int)vs_ceiling_divide(tile->rows, VS_STRIP) * VS_STRIP,
+                                     0, M_LOG2E, out);
 }
 
 /* Scaled to the variance of the errors. The rows' means are in output units by now. */
@@ -124,7 +126,8 @@ static vs_status make_plots(const vs_vsn_model *model, vs_result *result) {
     vs_view before = vs_view_of(model->matrix, logarithms, NULL);
     VS_TRY(vs_plot_samples(&before, fmax(log2(model->census.total.lowest), top - 32), top,
                            vs_object_at(result->plots, "samples_before")));
-    VS_TRY(vs_plot_samples(&result->values, low, high, vs_object_at(result->plots, "samples_after")));
+    VS_TRY(
+        vs_plot_samples(&result->values, low, high, vs_object_at(result->plots, "samples_after")));
     double degrees = model->totals[VS_TOTAL_DEGREES];
     double variance = degrees > 0 ? vs_vsn_total(model, VS_VSN_SSE) / degrees
                                   : vs_get_number(result->record, "sigma2");
@@ -137,11 +140,13 @@ vs_status vs_vsn_diagnose(vs_vsn_model *model, vs_result *result) {
     const vs_calibration *calibration = model->calibration;
     vs_matrix *matrix = model->matrix;
     json_t *diagnostics = vs_object_at(result->record, "diagnostics");
-    vs_spread before, after = {&matrix->grid.down, matrix->rows, model->row_mean, model->row_squares};
+    vs_spread before,
+        after = {&matrix->grid.down, matrix->rows, model->row_mean, model->row_squares};
     for (int64_t i = 0; i < matrix->rows; i++) {
         double count = model->census.row_counts[i];
         bool known = count >= 2 && calibration->stratum[i] >= 0;
-        after.mean[i] = known ? after.mean[i] * M_LOG2E - calibration->offsets[calibration->stratum[i]] : NAN;
+        after.mean[i] =
+            known ? after.mean[i] * M_LOG2E - calibration->offsets[calibration->stratum[i]] : NAN;
         after.sd[i] = known ? sqrt(after.sd[i] / (count - 1)) * M_LOG2E : NAN;
     }
     VS_TRY(vs_spread_of_logs(matrix, &before));

@@ -8,10 +8,10 @@ struct vs_vsn_hessian {
     vs_symmetric_space space;
     vs_symmetric *blocks;
     bool definite;
-    double *solved;     /* inverse(K) s */
-    double correction;  /* inverse(H) = inverse(K) + correction * solved solved' */
-    double *work;       /* one stratum's variables */
-    double *strip;      /* a strip, and then its cells */
+    double *solved;    /* inverse(K) s */
+    double correction; /* inverse(H) = inverse(K) + correction * solved solved' */
+    double *work;      /* one stratum's variables */
+    double *strip;     /* a strip, and then its cells */
 };
 
 void vs_vsn_single_hessian(const vs_vsn_objective *objective, double hessian[3]) {
@@ -42,14 +42,16 @@ vs_status vs_vsn_hessian_check_room(const vs_vsn_objective *objective) {
                             vs_size_text(context, needed), vs_size_text(context, fmax(room, 0))));
 }
 
-vs_status vs_vsn_hessian_create(const vs_vsn_objective *objective, int held, vs_vsn_hessian **made) {
+vs_status vs_vsn_hessian_create(const vs_vsn_objective *objective, int held,
+                                vs_vsn_hessian **made) {
     const vs_matrix *matrix = objective->model->matrix;
     vs_context *context = matrix->context;
     vs_arena *scratch = &context->scratch;
     vs_vsn_hessian fresh = {.blocks = VS_NEW(scratch, vs_symmetric, held),
                             .solved = VS_NEW(scratch, double, objective->size),
                             .work = VS_NEW(scratch, double, 2 * matrix->samples),
-                            .strip = VS_NEW(scratch, double, (size_t)4 * VS_STRIP * matrix->columns)};
+                            .strip =
+                                VS_NEW(scratch, double, (size_t)4 * VS_STRIP * matrix->columns)};
     vs_vsn_hessian *hessian = *made = VS_NEW(scratch, vs_vsn_hessian, 1);
     VS_TRY(vs_agree_on_memory(context, NULL));
     *hessian = fresh;
@@ -96,8 +98,8 @@ static vs_status fill_batch(const vs_vsn_model *model, vs_vsn_hessian *hessian, 
 }
 
 /* Also leaves the stratum's part of inverse(K) s. */
-static vs_status factor_block(const vs_vsn_objective *objective, vs_vsn_hessian *hessian, int stratum,
-                              vs_symmetric *block) {
+static vs_status factor_block(const vs_vsn_objective *objective, vs_vsn_hessian *hessian,
+                              int stratum, vs_symmetric *block) {
     const vs_vsn_model *model = objective->model;
     const int order = hessian->space.order;
     const double *blocks = objective->blocks + (size_t)3 * stratum * objective->members;
@@ -214,7 +216,7 @@ vs_status vs_vsn_standard_errors(const vs_vsn_objective *objective, json_t *reco
     const vs_calibration *calibration = model->calibration;
     vs_context *context = model->context;
     const int samples = model->matrix->samples, pairs = vs_pair_count(calibration);
-    double *covariance = VS_NEW(&context->scratch, double, (size_t)COVARIANCES * pairs);
+    double *covariance = VS_NEW(&context->scratch, double, (size_t)COVARIANCES *pairs);
     double *se_a = VS_NEW(&context->scratch, double, (size_t)3 * pairs);
     VS_TRY(vs_agree_on_memory(context, NULL));
     double *se_b = se_a + pairs, *se_difference = se_b + pairs;

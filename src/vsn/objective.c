@@ -105,7 +105,8 @@ static void factor_stratum(vs_vsn_objective *objective, int stratum) {
 static void solve_strata(const vs_vsn_objective *objective, const double *vector, double *out) {
     vs_copy(out, vector, objective->size);
     vs_vsn_hold_levels(objective, out);
-    for (size_t s = 0, members = (size_t)objective->members; s < (size_t)strata_of(objective); s++) {
+    for (size_t s = 0, members = (size_t)objective->members; s < (size_t)strata_of(objective);
+         s++) {
         double along[2] = {0};
         for (size_t p = s * members; p < (s + 1) * members; p++)
             for (size_t i = 0; i < 2; i++)
@@ -131,8 +132,9 @@ static vs_status evaluate(void *state, const double *point, vs_objective *value,
     objective->rho = degrees / objective->sse;
     objective->factored = false;
     double spread = degrees / 2 * log(objective->sse);
-    *value = (vs_objective){spread + jacobian, 16 * DBL_EPSILON * (fabs(spread) + fabs(jacobian) +
-                                                                  degrees * sqrt(objective->rho))};
+    *value = (vs_objective){spread + jacobian,
+                            16 * DBL_EPSILON *
+                                (fabs(spread) + fabs(jacobian) + degrees * sqrt(objective->rho))};
     json_array_append_new(objective->history, vs_json_number(value->value));
     vs_tell(model->context, VARSTAB_DETAIL, "pass %lld: F = %.9f, lowest Y = %.4g, b = %.6g",
             (long long)model->matrix->passes, value->value, *vs_vsn_lowest(model), point[1]);
@@ -146,7 +148,8 @@ static vs_status evaluate(void *state, const double *point, vs_objective *value,
     return VARSTAB_OK;
 }
 
-static void solve_single_pair(const vs_vsn_objective *objective, const double *vector, double *out) {
+static void solve_single_pair(const vs_vsn_objective *objective, const double *vector,
+                              double *out) {
     double hessian[3];
     vs_vsn_single_hessian(objective, hessian);
     vs_block2 factor = vs_block2_factor(hessian[0], hessian[1], hessian[2]);
@@ -165,8 +168,8 @@ static vs_status precondition(void *state, const double *vector, double *out, bo
     /* Sherman and Morrison's formula brings in the variance's term. */
     double weight = vs_vsn_variance_weight(objective);
     double rest = 1 - weight * vs_dot(objective->slope, objective->solved, objective->size);
-    double along = weight * vs_dot(objective->solved, vector, objective->size) /
-                   fmax(fabs(rest), 1e-12);
+    double along =
+        weight * vs_dot(objective->solved, vector, objective->size) / fmax(fabs(rest), 1e-12);
     solve_strata(objective, vector, out);
     for (int i = 0; i < objective->size; i++)
         out[i] += along * objective->solved[i];
@@ -176,7 +179,8 @@ static vs_status precondition(void *state, const double *vector, double *out, bo
 static vs_status multiply(void *state, const double *vector, double *out) {
     vs_vsn_objective *objective = state;
     VS_TRY(vs_vsn_gram_product(objective->model, vector, out));
-    double along = vs_vsn_variance_weight(objective) * vs_dot(objective->slope, vector, objective->size);
+    double along =
+        vs_vsn_variance_weight(objective) * vs_dot(objective->slope, vector, objective->size);
     for (size_t i = 0; i < (size_t)objective->size; i++) {
         const double *row = objective->blocks + i / 2 * 3 + i % 2;
         out[i] = vs_dot(row, vector + i / 2 * 2, 2) - objective->rho * out[i] -
@@ -212,14 +216,16 @@ static void advance(void *state, const double *point, const double *step, double
         vs_vsn_advance_pair(point + i, step + i, fraction, out + i);
 }
 
-void vs_vsn_set_level(const vs_vsn_objective *objective, int stratum, double lowest, double *point) {
+void vs_vsn_set_level(const vs_vsn_objective *objective, int stratum, double lowest,
+                      double *point) {
     double shift = log(lowest / vs_vsn_lowest(objective->model)[stratum]);
     for (size_t j = 0; j < (size_t)objective->members; j++)
         point[2 * ((size_t)stratum * objective->members + j) + 1] += shift;
 }
 
-/* Near the log limit F is c1 x + c2 x^2 in x = exp(-2 level), and Newton's step in the level exceeds
- * 1/4 just when c1 is positive, so that F falls all the way. Each step would gain only 1/2. */
+/* Near the log limit F is c1 x + c2 x^2 in x = exp(-2 level), and Newton's step in the level
+ * exceeds 1/4 just when c1 is positive, so that F falls all the way. Each step would gain only 1/2.
+ */
 static bool leap(void *state, const double *point, const double *step, double *out) {
     const vs_vsn_objective *objective = state;
     const size_t members = (size_t)objective->members;
@@ -247,16 +253,17 @@ vs_status vs_vsn_objective_create(vs_vsn_model *model, vs_vsn_objective *objecti
     vs_arena *scratch = &context->scratch;
     int members = vs_is(context, VS_OPTION_CALIB, "none") ? 1 : model->matrix->samples;
     size_t pairs = (size_t)members * model->calibration->strata;
-    *objective = (vs_vsn_objective){.model = model,
-                                    .size = 2 * (int)pairs,
-                                    .members = members,
-                                    .slope = VS_NEW(scratch, double, 2 * pairs),
-                                    .blocks = VS_NEW(scratch, double, 3 * pairs),
-                                    .reach = VS_NEW(scratch, double, pairs),
-                                    .factors = VS_NEW(scratch, vs_block2, pairs),
-                                    .slow = VS_NEW(scratch, double, 4 * pairs),
-                                    .coarse = VS_NEW(scratch, vs_block2, model->calibration->strata),
-                                    .solved = VS_NEW(scratch, double, 2 * pairs)};
+    *objective =
+        (vs_vsn_objective){.model = model,
+                           .size = 2 * (int)pairs,
+                           .members = members,
+                           .slope = VS_NEW(scratch, double, 2 * pairs),
+                           .blocks = VS_NEW(scratch, double, 3 * pairs),
+                           .reach = VS_NEW(scratch, double, pairs),
+                           .factors = VS_NEW(scratch, vs_block2, pairs),
+                           .slow = VS_NEW(scratch, double, 4 * pairs),
+                           .coarse = VS_NEW(scratch, vs_block2, model->calibration->strata),
+                           .solved = VS_NEW(scratch, double, 2 * pairs)};
     *problem = (vs_newton_problem){objective->size, objective, evaluate, precondition,
                                    multiply,        measure,   advance,  leap};
     return vs_agree_on_memory(context, NULL);

@@ -5,7 +5,8 @@
  *
  * With rho = M / SSE and s half the gradient of SSE, the Hessian is
  *     H = K - (2 rho / SSE) s s',    K = B - rho G,
- * where B is 2x2 blocks and G comes from the row means. K has one diagonal block for each stratum. */
+ * where B is 2x2 blocks and G comes from the row means. K has one diagonal block for each stratum.
+ */
 #ifndef VS_VSN_OBJECTIVE_H
 #define VS_VSN_OBJECTIVE_H
 
@@ -13,8 +14,8 @@
 #include "numerics/newton.h"
 #include "vsn/model.h"
 
-/* Bounds on a stratum's lowest fitted Y. Past the first it is reported as in the log limit. Past the
- * second the common level of its b is held. Its results are then given at the third, where
+/* Bounds on a stratum's lowest fitted Y. Past the first it is reported as in the log limit. Past
+ * the second the common level of its b is held. Its results are then given at the third, where
  * arsinh(Y) is log(2 Y) to 1e-10. */
 #define VS_LOG_LIMIT_Y 1e2
 #define VS_PINNED_Y 1e3
@@ -30,16 +31,16 @@ typedef struct {
 
     /* At the point evaluated last. */
     double sse, rho;
-    double *slope;     /* s */
-    double *blocks;    /* uu, ub and bb of B, or of K for --calib none */
-    double *reach;     /* of each pair: the most that h moves for a unit of u */
+    double *slope;  /* s */
+    double *blocks; /* uu, ub and bb of B, or of K for --calib none */
+    double *reach;  /* of each pair: the most that h moves for a unit of u */
     vs_block2 *factors;
     double *slow;      /* W: two numbers for each variable */
     vs_block2 *coarse; /* S of each stratum */
     double *solved;    /* the approximate inverse of K times s */
     bool factored;     /* the direct solver has seen this point */
 
-    json_t *history;   /* the objective at each evaluation */
+    json_t *history; /* the objective at each evaluation */
 } vs_vsn_objective;
 
 /* Collective, in scratch. */
@@ -69,6 +70,7 @@ void vs_vsn_hold_levels(const vs_vsn_objective *objective, double *vector);
 void vs_vsn_pair_derivatives(const double *sums, double rho, double gradient[2], double block[3]);
 
 /* Takes a fraction of a step from one pair's (alpha, b). */
-void vs_vsn_advance_pair(const double point[2], const double step[2], double fraction, double out[2]);
+void vs_vsn_advance_pair(const double point[2], const double step[2], double fraction,
+                         double out[2]);
 
 #endif

@@ -73,8 +73,8 @@ static void evaluate(const strip *s) {
 }
 
 static void find_moves(const strip *s, vs_lanes moves) {
-    s->job->model->matrix->kernels->vsn_slopes(s->y, s->columns, pairs_of(s),
-                                               s->job->direction + 2 * s->first_pair, s->cells, moves);
+    s->job->model->matrix->kernels->vsn_slopes(
+        s->y, s->columns, pairs_of(s), s->job->direction + 2 * s->first_pair, s->cells, moves);
 }
 
 static void collect_moves(const strip *s) {
@@ -97,7 +97,8 @@ static void multiply(const strip *s) {
     model->matrix->kernels->vsn_spread(s->cells, s->columns, mean_moves, s->sums);
 }
 
-static void visit_rows(strip *s, const vs_tile *tile, const uint8_t *rows, int count, double *spare) {
+static void visit_rows(strip *s, const vs_tile *tile, const uint8_t *rows, int count,
+                       double *spare) {
     for (int done = 0; done < count; done += VS_STRIP) {
         s->count = VS_MIN(VS_STRIP, count - done);
         s->y = vs_tile_gather(tile, rows + done, s->count, spare);
@@ -147,11 +148,13 @@ static void visit_tile(const void *argument, const vs_tile *tile, vs_worker *wor
         left = others;
         if (current < 0)
             continue;
-        s.first_pair = (size_t)current * calibration->matrix->samples + calibration->matrix->first_column;
+        s.first_pair =
+            (size_t)current * calibration->matrix->samples + calibration->matrix->first_column;
         vs_fill(s.sums, (int64_t)columns * job->sums, 0);
         visit_rows(&s, tile, members, count, worker->scratch);
         for (size_t j = 0; j < columns; j++)
-            vs_sums_add(worker->sums + VS_SHARED_TOTALS + (j * calibration->strata + current) * job->sums,
+            vs_sums_add(worker->sums + VS_SHARED_TOTALS +
+                            (j * calibration->strata + current) * job->sums,
                         s.sums + j * job->sums, job->sums);
     }
     vs_sums_add(worker->sums, shared, VS_SHARED_TOTALS);
@@ -168,7 +171,8 @@ static vs_status sweep(const pass_job *job, double *totals) {
  * other rows are complete already, so only one rank may contribute them. */
 static void complete(const pass_job *job, double *values) {
     const vs_matrix *matrix = job->model->matrix;
-    for (int64_t first = 0; matrix->grid.across.rank > 0 && first < matrix->rows; first += VS_TILE) {
+    for (int64_t first = 0; matrix->grid.across.rank > 0 && first < matrix->rows;
+         first += VS_TILE) {
         int rows = (int)VS_MIN(VS_TILE, matrix->rows - first);
         uint8_t list[VS_TILE];
         if (wanted_rows(job->seen + first, rows, list) < rows)

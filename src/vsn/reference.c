@@ -18,7 +18,8 @@ typedef struct {
 
 static vs_status column_of(const vs_result *reference, const char *name, const double **values) {
     const vs_column *column;
-    VS_TRY(vs_table_require(reference->context, &reference->features, name, "a reference", &column));
+    VS_TRY(
+        vs_table_require(reference->context, &reference->features, name, "a reference", &column));
     if (column->kind != VS_REAL && column->kind != VS_LOGICAL)
         return VS_FAIL(reference->context, "%s: the fit is damaged: '%s' has the wrong type",
                        reference->origin, name);
@@ -41,7 +42,8 @@ static vs_status list_anchors(const vs_calibration *calibration, const vs_result
     VS_TRY(column_of(reference, "vsn_used", &used));
     for (int64_t i = 0; i < known; i++) {
         int64_t row = vs_dictionary_find(&index, vs_table_id(&reference->features, i));
-        anchor found = {row, means[i], row >= 0 && calibration->all_stratum ? calibration->all_stratum[row] : 0};
+        anchor found = {row, means[i],
+                        row >= 0 && calibration->all_stratum ? calibration->all_stratum[row] : 0};
         shared += row >= 0;
         if (row >= 0 && used[i] == 1 && isfinite(means[i]) && found.stratum >= 0)
             vs_buffer_append(list, &found, sizeof found);
@@ -54,7 +56,8 @@ static vs_status list_anchors(const vs_calibration *calibration, const vs_result
                        "features, %lld of them fitted. The IDs here look like '%s' and there like "
                        "'%s'; --id names another column",
                        result->origin, reference->origin, (long long)shared, (long long)known,
-                       (long long)count, vs_table_id(features, 0), vs_table_id(&reference->features, 0));
+                       (long long)count, vs_table_id(features, 0),
+                       vs_table_id(&reference->features, 0));
     vs_tell(context, VARSTAB_NOTE,
             "%lld of %lld features are among the reference's %lld; %lld of them were fitted there",
             (long long)shared, (long long)features->rows, (long long)known, (long long)count);
@@ -90,7 +93,8 @@ static vs_status find_anchors(const vs_vsn_model *model, const vs_result *refere
                             (int64_t)vs_number(context, VS_OPTION_MIN_FEATURES)};
     VS_TRY(vs_agree_on_memory(context, NULL));
     for (int s = 0; s < anchors->strata; s++)
-        for (const anchor *next = VS_ITEMS(list, anchor); next < VS_ITEMS(list, anchor) + count; next++)
+        for (const anchor *next = VS_ITEMS(list, anchor); next < VS_ITEMS(list, anchor) + count;
+             next++)
             if (next->stratum == s) {
                 anchors->rows[at] = next->row;
                 anchors->means[at] = next->mean;
@@ -108,7 +112,7 @@ static vs_status fit_batch(vs_vsn_model *model, const vs_anchors *anchors, int f
     vs_context *context = model->context;
     const int64_t features = model->matrix->features;
     vs_view raw = vs_view_of(model->matrix, NULL, NULL);
-    double *columns = VS_NEW(&context->scratch, double, count * features);
+    double *columns = VS_NEW(&context->scratch, double, count *features);
     VS_TRY(vs_agree_on_memory(context, NULL));
     VS_TRY(vs_view_fetch(&raw, (vs_rectangle){0, features, first, count}, columns, 1, features));
 #pragma omp parallel for schedule(dynamic) num_threads(vs_threads(context))
@@ -122,8 +126,10 @@ static vs_status fit_batch(vs_vsn_model *model, const vs_anchors *anchors, int f
 /* A batch is held three times over while it is fetched. */
 static int batch_width(const vs_matrix *matrix) {
     vs_context *context = matrix->context;
-    double room = vs_matrix_streams(matrix) ? vs_memory_budget(context) - vs_matrix_bytes(matrix) : 48e6;
-    double width = fmax(room / (3.0 * sizeof(double) * (double)matrix->features), vs_threads(context));
+    double room =
+        vs_matrix_streams(matrix) ? vs_memory_budget(context) - vs_matrix_bytes(matrix) : 48e6;
+    double width =
+        fmax(room / (3.0 * sizeof(double) * (double)matrix->features), vs_threads(context));
     vs_reduce(&context->world, VS_LOWEST, &width, 1);
     return (int)fmin(width, matrix->samples);
 }
@@ -144,7 +150,8 @@ static vs_status fit_samples(vs_vsn_model *model, const vs_anchors *anchors, vs_
         int first = (int)vs_share_start(count, ranks, context->world.rank);
         int end = (int)vs_share_start(count, ranks, context->world.rank + 1);
         VS_TRY(fit_batch(model, anchors, done + first, end - first, fits));
-        vs_reduce(&context->world, VS_SUM, &fits[(size_t)done * anchors->strata].state, count * size);
+        vs_reduce(&context->world, VS_SUM, &fits[(size_t)done * anchors->strata].state,
+                  count * size);
         for (; count; count--, done++)
             VS_TRY(vs_journal_record(&model->journal, vs_mix(key, (uint64_t)done),
                                      &fits[(size_t)done * anchors->strata].state, size));
@@ -152,27 +159,31 @@ static vs_status fit_samples(vs_vsn_model *model, const vs_anchors *anchors, vs_
     return VARSTAB_OK;
 }
 
-static vs_status check_fit(const vs_vsn_model *model, const vs_alone_fit *fit, int sample, int stratum) {
+static vs_status check_fit(const vs_vsn_model *model, const vs_alone_fit *fit, int sample,
+                           int stratum) {
     vs_context *context = model->context;
     const vs_table *samples = &model->matrix->sample_table;
     const char *name = vs_table_id(samples, sample);
     if (fit->state == VS_ALONE_TOO_FEW)
-        return VS_FAIL(context,
-                       "%s: the sample '%s' has values for only %.0f of the reference's features%s, "
-                       "and a fit needs %s; leave it out with --columns, or lower --min-features",
-                       samples->origin, name, fit->cells, vs_in_stratum(model->calibration, stratum),
-                       vs_text(context, VS_OPTION_MIN_FEATURES));
+        return VS_FAIL(
+            context,
+            "%s: the sample '%s' has values for only %.0f of the reference's features%s, "
+            "and a fit needs %s; leave it out with --columns, or lower --min-features",
+            samples->origin, name, fit->cells, vs_in_stratum(model->calibration, stratum),
+            vs_text(context, VS_OPTION_MIN_FEATURES));
     if (fit->state == VS_ALONE_STUCK)
         return VS_DIVERGE(context,
                           "%s: no optimum was reached for the sample '%s'%s; is it the same kind "
                           "of data as the reference?",
                           samples->origin, name, vs_in_stratum(model->calibration, stratum));
     if (fit->state == VS_ALONE_NO_MEMORY)
-        return VS_FAIL(context, "ran out of memory fitting the sample '%s'; use fewer --threads", name);
+        return VS_FAIL(context, "ran out of memory fitting the sample '%s'; use fewer --threads",
+                       name);
     return VARSTAB_OK;
 }
 
-vs_status vs_vsn_fit_to_reference(vs_vsn_model *model, const vs_result *reference, vs_result *result) {
+vs_status vs_vsn_fit_to_reference(vs_vsn_model *model, const vs_result *reference,
+                                  vs_result *result) {
     vs_context *context = model->context;
     vs_calibration *calibration = model->calibration;
     const int samples = model->matrix->samples, pairs = vs_pair_count(calibration);

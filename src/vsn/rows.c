@@ -29,8 +29,9 @@ vs_status vs_vsn_model_create(vs_calibration *calibration, vs_vsn_model *model) 
         const char *name = vs_table_id(&matrix->sample_table, j);
         const char *origin = matrix->sample_table.origin;
         if (sample->observed == 0)
-            return VS_FAIL(context, "%s: the sample '%s' has no values; leave it out with --columns",
-                           origin, name);
+            return VS_FAIL(context,
+                           "%s: the sample '%s' has no values; leave it out with --columns", origin,
+                           name);
         if (sample->lowest == sample->highest && matrix->features > 1)
             return VS_FAIL(context,
                            "%s: the sample '%s' is constant (every value is %g), so it cannot be "

@@ -1,5 +1,5 @@
-/* The starting point: each sample's 5% quantile goes to Y = 0 and its median to Y = 1. The quantiles
- * are those of a few hundred rows of each stratum, chosen by position. */
+/* The starting point: each sample's 5% quantile goes to Y = 0 and its median to Y = 1. The
+ * quantiles are those of a few hundred rows of each stratum, chosen by position. */
 #include "vsn/model.h"
 
 #include "core/hash.h"
@@ -25,15 +25,16 @@ void vs_vsn_start_from(double *values, int64_t count, const vs_column_census *ra
     point[1] = -log(width);
 }
 
-/* The local columns are shared out among the ranks of a grid column. Each chosen row goes to each of
- * them as its stratum, then its cells in that rank's columns. */
+/* The local columns are shared out among the ranks of a grid column. Each chosen row goes to each
+ * of them as its stratum, then its cells in that rank's columns. */
 static vs_status send_rows(const vs_vsn_model *model, vs_exchange *exchange) {
     vs_matrix *matrix = model->matrix;
     const int ranks = exchange->team->size;
     for (int64_t i = 0; i < matrix->rows; i++) {
         int stratum = model->calibration->stratum[i];
         if (!model->usable[i] || vs_uniform(0, (uint64_t)(matrix->first_row + i)) *
-                                         (double)model->stratum_sizes[stratum] > ROWS_WANTED)
+                                         (double)model->stratum_sizes[stratum] >
+                                     ROWS_WANTED)
             continue;
         vs_tile tile;
         VS_TRY(vs_matrix_tile(matrix, i - i % VS_TILE, &tile));

@@ -7,7 +7,8 @@
 
 enum { MOST_STEPS = 300, MOST_ROUGH_STEPS = 30 };
 
-/* How far the next step may still move h. Between rounds it only has to settle the choice of rows. */
+/* How far the next step may still move h. Between rounds it only has to settle the choice of rows.
+ */
 static const double rough_tolerance = 2e-2, round_tolerance = 1e-6, final_tolerance = 1e-8;
 
 typedef struct {
@@ -74,12 +75,13 @@ static vs_status check_pairs(const vs_vsn_model *model) {
     for (int p = 0; p < vs_pair_count(model->calibration); p++) {
         double cells = vs_vsn_sums(model, p)[VS_VSN_CELLS];
         if (cells < 3)
-            return VS_FAIL(model->context,
-                           "%s: the sample '%s' shares only %.0f fitted features with the others%s, "
-                           "too few to calibrate it; leave it out with --columns",
-                           model->matrix->sample_table.origin,
-                           vs_table_id(&model->matrix->sample_table, p % samples), cells,
-                           vs_in_stratum(model->calibration, p / samples));
+            return VS_FAIL(
+                model->context,
+                "%s: the sample '%s' shares only %.0f fitted features with the others%s, "
+                "too few to calibrate it; leave it out with --columns",
+                model->matrix->sample_table.origin,
+                vs_table_id(&model->matrix->sample_table, p % samples), cells,
+                vs_in_stratum(model->calibration, p / samples));
     }
     return VARSTAB_OK;
 }
@@ -91,11 +93,13 @@ static vs_status converge(joint_fit *fit, double tolerance) {
     if (fit->objective.members > 1)
         VS_TRY(check_pairs(model));
     VS_TRY(vs_newton_minimize(&fit->newton, fit->point, tolerance, MOST_STEPS));
-    if (!(fit->objective.sse > 1e-20 * model->totals[VS_TOTAL_DEGREES]) && isfinite(fit->objective.sse))
-        return VS_DIVERGE(model->context,
-                          "%s: the samples can be calibrated to agree exactly, so there is no noise "
-                          "to fit; are they copies of one sample?",
-                          model->matrix->sample_table.origin);
+    if (!(fit->objective.sse > 1e-20 * model->totals[VS_TOTAL_DEGREES]) &&
+        isfinite(fit->objective.sse))
+        return VS_DIVERGE(
+            model->context,
+            "%s: the samples can be calibrated to agree exactly, so there is no noise "
+            "to fit; are they copies of one sample?",
+            model->matrix->sample_table.origin);
     if (!fit->newton.converged)
         return VS_DIVERGE(model->context,
                           "%s: no optimum was reached in %d steps (the next would move the values "
@@ -112,15 +116,20 @@ static vs_status choose_change(joint_fit *fit, int64_t *changed) {
     vs_context *context = model->context;
     const vs_matrix *matrix = model->matrix;
     VS_TRY(vs_vsn_update(model, true));
-    double *variance = vs_reallocate(&context->scratch, NULL, (size_t)matrix->rows * sizeof(double));
+    double *variance =
+        vs_reallocate(&context->scratch, NULL, (size_t)matrix->rows * sizeof(double));
     double *level = vs_reallocate(&context->scratch, NULL, (size_t)matrix->rows * sizeof(double));
     VS_TRY(vs_agree_on_memory(context, NULL));
     for (int64_t i = 0; i < matrix->rows; i++) {
         level[i] = model->usable[i] ? model->row_mean[i] : NAN;
         variance[i] = model->row_squares[i] / (model->census.row_counts[i] - 1);
     }
-    vs_trimming trimming = {&matrix->grid.down, matrix->rows, level, variance,
-                            model->calibration->stratum, model->calibration->strata,
+    vs_trimming trimming = {&matrix->grid.down,
+                            matrix->rows,
+                            level,
+                            variance,
+                            model->calibration->stratum,
+                            model->calibration->strata,
                             vs_number(context, VS_OPTION_LTS_QUANTILE)};
     (void)vs_trim(&trimming, &context->scratch, fit->change);
     VS_TRY(vs_agree_on_memory(context, NULL));
@@ -152,7 +161,8 @@ static vs_status fit_rounds(joint_fit *fit, int *fits) {
         int64_t changed;
         VS_TRY(converge(fit, round_tolerance));
         VS_TRY(choose_change(fit, &changed));
-        vs_tell(context, VARSTAB_DETAIL, "fit %d: trimming changes %lld rows", *fits, (long long)changed);
+        vs_tell(context, VARSTAB_DETAIL, "fit %d: trimming changes %lld rows", *fits,
+                (long long)changed);
         if (!changed)
             break;
         vs_copy(before, vs_vsn_lowest(model), strata);
@@ -245,7 +255,8 @@ vs_status vs_vsn_fit_together(vs_vsn_model *model, const double *start, vs_resul
     VS_TRY(prepare(&fit, start));
     VS_TRY(approach(&fit));
     if (vs_is(context, VS_OPTION_SOLVER, "direct") && fit.objective.members > 1)
-        VS_TRY(vs_vsn_hessian_create(&fit.objective, model->calibration->strata, &fit.objective.direct));
+        VS_TRY(vs_vsn_hessian_create(&fit.objective, model->calibration->strata,
+                                     &fit.objective.direct));
     VS_TRY(fit_rounds(&fit, &fits));
     fit.objective.history = NULL;
     VS_TRY(settle_levels(&fit));

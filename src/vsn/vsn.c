@@ -15,10 +15,11 @@ static vs_status check_options(vs_result *result, const vs_result *reference) {
         return VS_FAIL(context, "%s: --reference needs a vsn fit, and this file comes from %s",
                        reference->origin, vs_get_text(reference->record, "method"));
     if (!reference && result->data->matrix.samples < 2)
-        return VS_FAIL(context,
-                       "%s: there is only one sample, '%s', and vsn needs at least two; to normalize "
-                       "it against an earlier fit, use --reference",
-                       result->origin, vs_table_id(&result->data->matrix.sample_table, 0));
+        return VS_FAIL(
+            context,
+            "%s: there is only one sample, '%s', and vsn needs at least two; to normalize "
+            "it against an earlier fit, use --reference",
+            result->origin, vs_table_id(&result->data->matrix.sample_table, 0));
     return VARSTAB_OK;
 }
 
