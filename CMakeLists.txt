@@ -20,3 +20,4 @@ include(CompilerSettings)
 include(Dependencies)
 
 add_subdirectory(src)
+add_subdirectory(jobs)

@@ -2,6 +2,10 @@
 
 #include <stdlib.h>
 
+/* OpenBLAS starts its threads as it loads, and they spin on the cores that the fit needs. This
+ * stops them until they are wanted. It is weak, since another BLAS has no such function. */
+int blas_thread_shutdown_(void) __attribute__((weak));
+
 /* The rank that a launcher has given this process, or -1 without one. */
 static int launched_rank(void) {
     static const char *const names[] = {"OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK",
@@ -89,6 +93,8 @@ static varstab_status serve(const request *asked, int argc, char **argv) {
 int main(int argc, char **argv) {
     request asked;
     varstab_status status = VARSTAB_OK;
+    if (blas_thread_shutdown_)
+        (void)blas_thread_shutdown_();
     parse_arguments(argc, argv, &asked);
     if (asked.help || asked.version) {
         if (launched_rank() <= 0 && asked.version)

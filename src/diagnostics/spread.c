@@ -4,7 +4,7 @@
 #include "data/census.h"
 #include "parallel/select.h"
 
-enum { TENTHS = 10, RANK_BINS = 50, SD_BINS = 40, ROWS_PER_BIN = 5 };
+enum { TENTHS = 10, RANK_BINS = 50, SD_BINS = 40, ROWS_PER_BIN = 5, ENOUGH_ROWS = 20000 };
 
 typedef struct {
     const vs_kernels *kernels;
@@ -77,10 +77,23 @@ static vs_status plot(vs_context *context, const vs_spread *spread, int count, i
     return VARSTAB_OK;
 }
 
-vs_status vs_describe_spread(vs_context *context, const vs_spread *spread, const char *when,
+/* Of very many rows, evenly spaced ones give the medians as well as all. */
+static void thin(vs_spread *spread) {
+    const int64_t stride = VS_MAX(vs_total(spread->team, spread->rows) / ENOUGH_ROWS, 1);
+    int64_t kept = 0;
+    for (int64_t i = (stride - vs_total_before(spread->team, spread->rows) % stride) % stride;
+         i < spread->rows; i += stride) {
+        spread->mean[kept] = spread->mean[i];
+        spread->sd[kept++] = spread->sd[i];
+    }
+    spread->rows = kept;
+}
+
+vs_status vs_describe_spread(vs_context *context, vs_spread *spread, const char *when,
                              json_t *diagnostics, json_t *plots) {
     vs_arena *scratch = &context->scratch;
     vs_mark mark = vs_arena_mark(scratch);
+    thin(spread);
     int32_t *bins = VS_NEW(scratch, int32_t, spread->rows);
     VS_TRY(vs_agree_on_memory(context, NULL));
     int64_t rows = 0;

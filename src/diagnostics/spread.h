@@ -19,8 +19,8 @@ vs_status vs_spread_of_logs(vs_matrix *matrix, vs_spread *spread);
 /* Adds "sd_WHEN" to `diagnostics`, the median SD in each tenth of the rows by mean, and
  * "sd_ratio_WHEN", the largest of these over the smallest. If a report is wanted, adds
  * "spread_WHEN" to `plots`: the density of SD against the rank of the mean, and its running median.
- */
-vs_status vs_describe_spread(vs_context *context, const vs_spread *spread, const char *when,
+ * Overwrites the spread. */
+vs_status vs_describe_spread(vs_context *context, vs_spread *spread, const char *when,
                              json_t *diagnostics, json_t *plots);
 
 #endif

@@ -22,35 +22,55 @@ typedef struct {
 } split_number;
 
 INLINE split_number split(vec x) {
+#if LANES == 8
+    vec exponent = _mm512_getexp_pd(x * M_SQRT2);
+    return (split_number){exponent, _mm512_scalef_pd(x, -exponent)};
+#else
     const uint64_t one = 0x3ff0000000000000U, root_half = 0x3fe6a09e667f3bcdU;
     const uint64_t two_to_52 = 0x4330000000000000U, fraction = 0x000fffffffffffffU;
     bits shifted = (bits)x + (one - root_half);
     return (split_number){(vec)(shifted >> 52 | two_to_52) - (0x1p52 + 1023),
                           (vec)((shifted & fraction) + root_half)};
+#endif
 }
 
-/* The logarithm from the exponent and f = (mantissa - 1) / (mantissa + 1): the series of
- * 2 artanh(f). */
+/* The logarithm from the exponent and f = (mantissa - 1) / (mantissa + 1): the series of 2
+ * artanh(f), economized by Chebyshev polynomials over f^2 < 0.0295 to a relative error of 5e-18. */
 INLINE vec log_from_ratio(vec exponent, vec f) {
-    static const double series[] = {2.0,      2.0 / 3,  2.0 / 5,  2.0 / 7,  2.0 / 9,
-                                    2.0 / 11, 2.0 / 13, 2.0 / 15, 2.0 / 17, 2.0 / 19};
-    return f * polynomial(f * f, series, 10) + exponent * M_LN2;
+    static const double series[] = {2.0,
+                                    0.666666666666667,
+                                    0.3999999999989874,
+                                    0.2857142862629399,
+                                    0.22222211086412544,
+                                    0.1818289243984102,
+                                    0.1533161715208421,
+                                    0.14617681693024695};
+    return f * polynomial(f * f, series, 8) + exponent * M_LN2;
 }
 
 INLINE vec logarithm(vec x) {
     split_number parts = split(x);
-    return log_from_ratio(parts.exponent, (parts.mantissa - 1) / (parts.mantissa + 1));
+    return log_from_ratio(parts.exponent, (parts.mantissa - 1) * reciprocal(parts.mantissa + 1));
 }
 
-/* The first stage of log(size + s) and 1 / s, with one division for both. */
+/* With s = sqrt(y^2 + knee): the first stage of log(|y| + s), and 1 / s. */
 typedef struct {
     vec exponent, ratio, inverse;
 } log_start;
 
-INLINE log_start start_log(vec argument, vec s) {
-    split_number parts = split(argument);
+INLINE log_start start_arsinh(vec y, double knee) {
+    vec square = y * y + knee;
+#if LANES == 8
+    vec inverse = inverse_root(square);
+    split_number parts = split(square * inverse + magnitude(y));
+    return (log_start){parts.exponent, (parts.mantissa - 1) * reciprocal(parts.mantissa + 1),
+                       inverse};
+#else /* one division serves both */
+    vec s = root(square);
+    split_number parts = split(s + magnitude(y));
     vec above = parts.mantissa + 1, both = 1 / (s * above);
     return (log_start){parts.exponent, (parts.mantissa - 1) * (both * s), both * above};
+#endif
 }
 
 /* Saturates at e^-700 and e^700. */

@@ -19,13 +19,13 @@ INLINE void glog_column(const vs_family_strip *strip, vs_depth depth, glog_const
     UNROLL
     for (int i = 0; i < VS_STRIP; i += LANES) {
         vec big_y = (load(strip->y + column + i) - alpha) * constants.scale;
-        vec hypotenuse = root(big_y * big_y + constants.knee);
-        starts[i / LANES] = start_log(magnitude(big_y) + hypotenuse, hypotenuse);
+        starts[i / LANES] = start_arsinh(big_y, constants.knee);
     }
     UNROLL
     for (int i = 0; i < VS_STRIP; i += LANES) {
         const size_t at = column + i;
         const log_start start = starts[i / LANES];
+        prefetch_ahead(strip->y + column, i);
         vec big_y = (load(strip->y + at) - alpha) * constants.scale;
         mask here = is_present(big_y, strip->weight + i);
         vec size = log_from_ratio(start.exponent, start.ratio);

@@ -150,6 +150,10 @@ typedef struct {
     /* The first half of the fused pass. */
     void (*vsn_cells)(const double *y, int columns, const vs_vsn_sample *samples,
                       vs_vsn_cells *cells, vs_vsn_rows *rows);
+    /* Between the halves. Fills the centre but for `keep`, from the rows' sums and counts. Adds the
+     * kept rows' weighted Jacobian, degrees of freedom and number to `totals`. */
+    void (*vsn_centre)(const vs_vsn_rows *rows, const vs_lanes counts, vs_vsn_centre *centre,
+                       double totals[3]);
     /* The second half. Adds VS_VSN_SUMS to `sums` for each sample, and gives each row's r^2. */
     void (*vsn_sums)(const vs_vsn_cells *cells, int columns, const vs_vsn_centre *centre,
                      double *sums, vs_lanes squares);

@@ -39,6 +39,12 @@ INLINE void add_to(double *to, vec v) {
     store(to, load(to) + v);
 }
 
+/* A long stretch of arithmetic hides the stream of cells from the CPU's own prefetcher. */
+INLINE void prefetch_ahead(const double *column, int lane) {
+    if (lane % 8 == 0)
+        __builtin_prefetch(column + lane + 1024, 0, 2);
+}
+
 INLINE vec splat(double x) {
     return x - (vec){0};
 }
@@ -67,8 +73,17 @@ INLINE vec only(mask where, vec v) {
 INLINE vec choose(mask where, vec yes, vec no) {
     return _mm512_mask_mov_pd(no, where, yes);
 }
-INLINE vec root(vec v) {
-    return _mm512_sqrt_pd(v);
+
+/* Dividing eight lanes takes as long as thirty multiplications, so these refine a 14-bit estimate
+ * by a series instead. They are good to about an ulp. */
+INLINE vec reciprocal(vec v) {
+    vec estimate = _mm512_rcp14_pd(v), error = 1 - v * estimate;
+    vec series = error * error + error;
+    return estimate + estimate * (series * (error * error) + series);
+}
+INLINE vec inverse_root(vec v) {
+    vec estimate = _mm512_rsqrt14_pd(v), error = 1 - (v * estimate) * estimate;
+    return estimate + (estimate * error) * ((error * (5.0 / 16) + 3.0 / 8) * error + 0.5);
 }
 /* Both pass over a NaN in `v`. */
 INLINE vec lower(vec v, vec bound) {
@@ -118,6 +133,13 @@ INLINE vec higher(vec v, vec bound) {
     return choose(less(bound, v), v, bound);
 }
 #endif
+
+INLINE vec reciprocal(vec v) {
+    return 1 / v;
+}
+INLINE vec inverse_root(vec v) {
+    return 1 / root(v);
+}
 
 #endif
 

@@ -16,6 +16,7 @@
 const vs_kernels SYMBOL(VS_KERNEL_SET) = {
     .name = NAME(VS_KERNEL_SET),
     .vsn_cells = vsn_cells,
+    .vsn_centre = vsn_centre,
     .vsn_sums = vsn_sums,
     .vsn_slopes = vsn_slopes,
     .vsn_spread = vsn_spread,

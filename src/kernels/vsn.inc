@@ -12,8 +12,7 @@ enum { PRODUCT_RUN = 32 * SAMPLE_RUN };
 INLINE void vsn_start(const double *y, double alpha, double scale, vs_vsn_cells *cell) {
     UNROLL
     for (int i = 0; i < VS_STRIP; i += LANES) {
-        vec big_y = (load(y + i) - alpha) * scale, s = root(big_y * big_y + 1);
-        log_start start = start_log(magnitude(big_y) + s, s);
+        log_start start = start_arsinh((load(y + i) - alpha) * scale, 1);
         store(cell->h + i, start.ratio);
         store(cell->tanh + i, start.exponent);
         store(cell->sech + i, start.inverse);
@@ -26,6 +25,7 @@ INLINE void vsn_finish(const double *y, int columns, const vs_vsn_sample *sample
     vec lowest = load(rows->lowest + i), product = load(products + i);
     for (int j = 0; j < columns; j++) {
         vs_vsn_cells *cell = &cells[j];
+        prefetch_ahead(y + (size_t)j * VS_STRIP, i);
         vec big_y = (load(y + (size_t)j * VS_STRIP + i) - samples[j].alpha) * samples[j].scale;
         mask here = observed(big_y);
         vec size = only(here, log_from_ratio(load(cell->tanh + i), load(cell->h + i)));
@@ -73,6 +73,26 @@ static void vsn_cells(const double *y, int columns, const vs_vsn_sample *samples
                 store(products + i, splat(1));
             }
     }
+}
+
+static void vsn_centre(const vs_vsn_rows *rows, const vs_lanes counts, vs_vsn_centre *centre,
+                       double totals[3]) {
+    vec jacobian = {0}, degrees = {0}, kept = {0};
+    for (int i = 0; i < VS_STRIP; i += LANES) {
+        vec count = load(counts + i), keep = load(centre->keep + i),
+            share = reciprocal(higher(count, splat(1)));
+        vec weight = keep - keep * share;
+        store(centre->h + i, load(rows->h + i) * share);
+        store(centre->sech + i, load(rows->sech + i) * share);
+        store(centre->tanh + i, load(rows->tanh + i) * share);
+        store(centre->weight + i, weight);
+        jacobian += weight * load(rows->jacobian + i);
+        degrees += keep * (count - 1);
+        kept += keep;
+    }
+    totals[0] += total(jacobian);
+    totals[1] += total(degrees);
+    totals[2] += total(kept);
 }
 
 /* Eight sums to a loop, so that they stay in AVX2's sixteen registers. */
@@ -146,7 +166,7 @@ static void vsn_slopes(const double *y, int columns, const vs_vsn_sample *sample
         for (int i = 0; i < VS_STRIP; i += LANES) {
             vec big_y = (load(y + i) - samples[j].alpha) * samples[j].scale;
             mask here = observed(big_y);
-            vec sech = only(here, 1 / root(big_y * big_y + 1)), tanh = only(here, big_y * sech);
+            vec sech = only(here, inverse_root(big_y * big_y + 1)), tanh = only(here, big_y * sech);
             store(cells[j].sech + i, sech);
             store(cells[j].tanh + i, tanh);
             sums[i / LANES] += sech * direction[0] + tanh * direction[1];
@@ -172,7 +192,8 @@ static void arsinh(const double *y, int count, double alpha, double scale, doubl
                    double offset, double *out) {
     for (int i = 0; i < count; i += LANES) {
         vec big_y = (load(y + i) - alpha) * scale, size = magnitude(big_y);
-        vec s = choose(less(size, splat(1e150)), root(size * size + 1), size);
+        vec square = size * size + 1;
+        vec s = choose(less(size, splat(1e150)), square * inverse_root(square), size);
         vec h = with_sign(logarithm(size + s), big_y);
         store(out + i, choose(observed(big_y), gain * h - offset, splat(NAN)));
     }

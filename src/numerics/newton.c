@@ -90,7 +90,7 @@ static vs_status evaluate(vs_newton *newton, const double *point) {
 }
 
 /* Leaves `point` at the best place found, and evaluated there. */
-static vs_status take_step(vs_newton *newton, double *point, double fraction, bool *moved) {
+static vs_status take_step(vs_newton *newton, double *point, double *fraction, bool *moved) {
     const vs_newton_problem *problem = &newton->problem;
     const vs_objective start = newton->objective;
     const double slope = vs_dot(newton->gradient, newton->step, problem->size);
@@ -99,21 +99,22 @@ static vs_status take_step(vs_newton *newton, double *point, double fraction, bo
     *moved = true;
     if (problem->leap && problem->leap(problem->state, origin, newton->step, far)) {
         VS_TRY(evaluate(newton, far));
-        if (newton->objective.value < start.value + fraction * slope / 2 + start.noise) {
+        if (newton->objective.value < start.value + *fraction * slope / 2 + start.noise) {
             vs_copy(point, far, problem->size);
             return VARSTAB_OK;
         }
     }
     for (int i = 0; i < MOST_BACKTRACKS; i++) {
-        problem->advance(problem->state, origin, newton->step, fraction, point);
+        const double promised = *fraction * slope;
+        problem->advance(problem->state, origin, newton->step, *fraction, point);
         VS_TRY(evaluate(newton, point));
         double change = newton->objective.value - start.value;
-        if (isfinite(change) && change <= 1e-4 * fraction * slope + start.noise)
+        if (isfinite(change) && change <= 1e-4 * promised + start.noise)
             return VARSTAB_OK;
-        /* The minimum of the parabola through what is known. */
-        double shrink =
-            isfinite(change) ? fraction * slope / (2 * (fraction * slope - change)) : 0.5;
-        fraction *= VS_CLAMP(shrink, 0.1, 0.5);
+        /* The minimum of the parabola through what is known, which a curved valley puts too near.
+         */
+        double shrink = isfinite(change) ? promised / (2 * (promised - change)) : 0.5;
+        *fraction *= VS_CLAMP(shrink, 0.3, 0.5);
     }
     *moved = false;
     vs_copy(point, origin, problem->size);
@@ -121,7 +122,7 @@ static vs_status take_step(vs_newton *newton, double *point, double fraction, bo
 }
 
 vs_status vs_newton_minimize(vs_newton *newton, double *point, double tolerance, int most_steps) {
-    double last_movement = INFINITY;
+    double last_movement = INFINITY, radius = INFINITY;
     newton->converged = false;
     VS_TRY(evaluate(newton, point));
     for (int steps = 0, stalls = 0; isfinite(newton->objective.value); steps++) {
@@ -136,7 +137,12 @@ vs_status vs_newton_minimize(vs_newton *newton, double *point, double tolerance,
         if (newton->converged || steps == most_steps || !isfinite(size.movement))
             break;
         bool moved;
-        VS_TRY(take_step(newton, point, size.fraction, &moved));
+        /* A step that had to be shortened bounds the next, and each that did not loosens the bound.
+         */
+        const double tried = fmin(size.fraction, radius / size.movement);
+        double fraction = tried;
+        VS_TRY(take_step(newton, point, &fraction, &moved));
+        radius = fraction < tried ? fraction * size.movement : 2 * radius;
         newton->iterations++;
         last_movement = size.movement;
         if (!moved)

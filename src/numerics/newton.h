@@ -14,7 +14,7 @@ typedef struct {
 
 /* What a problem makes of a step. */
 typedef struct {
-    double movement; /* how far the full step moves the things that matter */
+    double movement; /* how far the full step moves what matters; infinite to give up */
     double fraction; /* the part of it to try first, at most 1 */
 } vs_step_size;
 

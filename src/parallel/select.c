@@ -6,7 +6,8 @@
 /* Radix selection. Each round makes a histogram of every interval of keys that holds a wanted
  * position, keeps the buckets that hold one, and drops the items outside them. */
 
-enum { DIGIT_BITS = 8, BUCKETS = 1 << DIGIT_BITS };
+/* Many candidates get a wider digit, which leaves fewer for the next round. */
+enum { NARROW_DIGIT = 7, WIDE_DIGIT = 13, MOST_BUCKETS = 1 << 16 };
 
 typedef struct {
     uint64_t low;   /* the first key */
@@ -21,6 +22,8 @@ typedef struct {
     interval *intervals, *narrowed;
     int interval_count;
     int64_t *histogram;
+    int digit;         /* bits of this round */
+    int64_t remaining; /* candidates on all ranks */
 } search;
 
 #define SIGN_BIT (1ULL << 63)
@@ -66,6 +69,7 @@ static int enter_candidates(const vs_items *items, const vs_order_statistic *wan
         s->homes[candidates++] = group_home[group];
     }
     s->candidates = candidates;
+    s->remaining = vs_total(items->team, candidates);
     double range[] = {value_of(lowest), -value_of(highest)};
     vs_reduce(items->team, VS_LOWEST, range, 2);
     for (int i = 0; i < s->interval_count; i++)
@@ -76,10 +80,16 @@ static int enter_candidates(const vs_items *items, const vs_order_statistic *wan
 /* Turns the histogram into a map from each bucket to its new interval, or -1. */
 static int choose_buckets(search *s, vs_order_statistic *wanted, int shift) {
     int count = 0;
+    s->remaining = 0;
     for (int i = 0; i < s->interval_count; i++) {
         interval old = s->intervals[i];
-        int64_t *buckets = s->histogram + (size_t)i * BUCKETS;
-        for (int bucket = 0, next = old.first; bucket < BUCKETS; bucket++) {
+        int64_t *buckets = s->histogram + ((size_t)i << s->digit);
+        for (int bucket = 0, next = old.first; bucket < 1 << s->digit; bucket++) {
+            if (next == old.end || wanted[next].position >= old.below + buckets[bucket]) {
+                old.below += buckets[bucket];
+                buckets[bucket] = -1;
+                continue;
+            }
             interval part = {old.low + ((uint64_t)bucket << shift), old.below, next, next};
             int64_t size = buckets[bucket];
             old.below += size;
@@ -89,32 +99,46 @@ static int choose_buckets(search *s, vs_order_statistic *wanted, int shift) {
                 wanted[next].equal = size;
             }
             part.end = next;
-            buckets[bucket] = part.end > part.first ? count : -1;
-            if (part.end > part.first)
-                s->narrowed[count++] = part;
+            buckets[bucket] = count;
+            s->narrowed[count++] = part;
+            s->remaining += size;
         }
     }
     return count;
 }
 
 static void narrow(const vs_team *team, search *s, vs_order_statistic *wanted, int shift) {
-    int64_t buckets = (int64_t)s->interval_count * BUCKETS, kept = 0;
-    memset(s->histogram, 0, (size_t)buckets * sizeof *s->histogram);
-    for (int64_t i = 0; i < s->candidates; i++) {
-        int32_t home = s->homes[i];
-        s->homes[i] = home * BUCKETS + (int32_t)((s->keys[i] - s->intervals[home].low) >> shift);
-        s->histogram[s->homes[i]]++;
+    const int64_t buckets = (int64_t)s->interval_count << s->digit, candidates = s->candidates;
+    const int digit = s->digit;
+    const interval *intervals = s->intervals;
+    int64_t *histogram = s->histogram, kept = 0;
+    uint64_t *keys = s->keys;
+    int32_t *homes = s->homes;
+    memset(histogram, 0, (size_t)buckets * sizeof *histogram);
+    for (int64_t i = 0; i < candidates; i++) {
+        const int32_t bucket =
+            (homes[i] << digit) + (int32_t)((keys[i] - intervals[homes[i]].low) >> shift);
+        homes[i] = bucket;
+        histogram[bucket]++;
     }
-    vs_reduce_counts(team, VS_SUM, s->histogram, buckets);
+    vs_reduce_counts(team, VS_SUM, histogram, buckets);
     s->interval_count = choose_buckets(s, wanted, shift);
     memcpy(s->intervals, s->narrowed, (size_t)s->interval_count * sizeof(interval));
-    for (int64_t i = 0; i < s->candidates; i++) {
-        int32_t home = (int32_t)s->histogram[s->homes[i]];
-        s->keys[kept] = s->keys[i];
-        s->homes[kept] = home;
+    for (int64_t i = 0; i < candidates; i++) {
+        const int32_t home = (int32_t)histogram[homes[i]];
+        keys[kept] = keys[i];
+        homes[kept] = home;
         kept += home >= 0;
     }
     s->candidates = kept;
+}
+
+static int choose_digit(const search *s) {
+    int digit = NARROW_DIGIT;
+    while (digit < WIDE_DIGIT &&
+           (int64_t)s->interval_count << (digit + 1) <= VS_MIN(s->remaining / 2, MOST_BUCKETS))
+        digit++;
+    return digit;
 }
 
 bool vs_select(const vs_items *items, vs_order_statistic *wanted, int count) {
@@ -124,12 +148,15 @@ bool vs_select(const vs_items *items, vs_order_statistic *wanted, int count) {
                 .homes = vs_reallocate(arena, NULL, (size_t)items->count * sizeof(int32_t)),
                 .intervals = VS_NEW(arena, interval, count),
                 .narrowed = VS_NEW(arena, interval, count),
-                .histogram = VS_NEW(arena, int64_t, (size_t)count * BUCKETS)};
+                .histogram = vs_reallocate(arena, NULL,
+                                           VS_MAX((size_t)count << NARROW_DIGIT, MOST_BUCKETS) *
+                                               sizeof(int64_t))};
     int32_t *group_home = VS_NEW(arena, int32_t, items->group_count);
     if (out_of_memory(items))
         return false;
     for (int bits = enter_candidates(items, wanted, count, group_home, &s); bits > 0;) {
-        bits = VS_MAX(bits - DIGIT_BITS, 0);
+        s.digit = choose_digit(&s);
+        bits = VS_MAX(bits - s.digit, 0);
         narrow(items->team, &s, wanted, bits);
     }
     vs_release(arena, mark);

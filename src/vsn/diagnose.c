@@ -149,11 +149,12 @@ vs_status vs_vsn_diagnose(vs_vsn_model *model, vs_result *result) {
             known ? after.mean[i] * M_LOG2E - calibration->offsets[calibration->stratum[i]] : NAN;
         after.sd[i] = known ? sqrt(after.sd[i] / (count - 1)) * M_LOG2E : NAN;
     }
+    if (vs_given(context, VS_OPTION_REPORT))
+        VS_TRY(make_plots(model, result));
     VS_TRY(vs_spread_of_logs(matrix, &before));
     VS_TRY(vs_describe_spread(context, &before, "before", diagnostics, result->plots));
     VS_TRY(vs_describe_spread(context, &after, "after", diagnostics, result->plots));
     VS_TRY(vs_agree(context, NULL, describe_samples(model, diagnostics)));
-    if (vs_get_flag(result->record, "log_limit"))
-        VS_TRY(warn_of_cells_below(model, diagnostics));
-    return vs_given(context, VS_OPTION_REPORT) ? make_plots(model, result) : VARSTAB_OK;
+    return vs_get_flag(result->record, "log_limit") ? warn_of_cells_below(model, diagnostics)
+                                                    : VARSTAB_OK;
 }

@@ -220,10 +220,10 @@ vs_status vs_vsn_standard_errors(const vs_vsn_objective *objective, json_t *reco
     double *se_a = VS_NEW(&context->scratch, double, (size_t)3 * pairs);
     VS_TRY(vs_agree_on_memory(context, NULL));
     double *se_b = se_a + pairs, *se_difference = se_b + pairs;
-    bool definite;
+    bool definite = false;
     if (objective->members == 1)
-        definite = single_covariance(objective, covariance);
-    else
+        definite = !objective->bounded && single_covariance(objective, covariance);
+    else if (!objective->bounded)
         VS_TRY(find_covariances(objective, covariance, &definite));
     vs_fill(se_a, (int64_t)3 * pairs, NAN);
     for (int p = 0; definite && p < pairs; p++) {
@@ -238,7 +238,7 @@ vs_status vs_vsn_standard_errors(const vs_vsn_objective *objective, json_t *reco
     }
     if (!definite)
         vs_tell(context, VARSTAB_WARNING,
-                "the Hessian is singular at the estimate, so there are no standard errors");
+                "the estimate is no regular minimum, so there are no standard errors");
     vs_put_rows(record, "se_a", se_a, calibration->strata, samples);
     vs_put_rows(record, "se_b", se_b, calibration->strata, samples);
     vs_put_rows(record, "se_b_difference", se_difference, calibration->strata, samples);

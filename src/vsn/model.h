@@ -7,7 +7,8 @@
 #include "vsn/calibration.h"
 
 /* A model's totals are these, then VS_VSN_SUMS for each stratum of each sample, then the lowest
- * fitted Y of each stratum. */
+ * fitted Y of each stratum. Data whose noise falls with the mean, as logarithms' does, can have
+ * every Y negative; then the lowest -Y stands there, and all that follows is mirrored. */
 enum { VS_TOTAL_JACOBIAN, VS_TOTAL_DEGREES, VS_TOTAL_ROWS, VS_SHARED_TOTALS };
 
 typedef struct {
@@ -49,6 +50,11 @@ static inline double *vs_vsn_sums(const vs_vsn_model *model, int pair) {
 static inline double *vs_vsn_lowest(const vs_vsn_model *model) {
     return model->totals + VS_SHARED_TOTALS +
            (size_t)vs_pair_count(model->calibration) * VS_VSN_SUMS;
+}
+
+static inline bool vs_vsn_mirrored(const vs_vsn_model *model, int stratum) {
+    return model->calibration->pairs[(size_t)stratum * model->matrix->samples].alpha >
+           model->census.samples[0].highest;
 }
 
 /* The sum over all pairs. Local. */

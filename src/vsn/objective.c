@@ -12,6 +12,10 @@ static size_t variable_of(const vs_vsn_objective *objective, int pair) {
     return objective->members == 1 ? 0 : (size_t)pair;
 }
 
+static double pivot_of(const vs_vsn_objective *objective, const double *point, size_t pair) {
+    return (objective->medians[pair] - point[2 * pair]) * exp(point[2 * pair + 1]);
+}
+
 void vs_vsn_set_point(vs_vsn_objective *objective, const double *point) {
     vs_vsn_model *model = objective->model;
     for (int p = 0; p < vs_pair_count(model->calibration); p++) {
@@ -135,6 +139,10 @@ static vs_status evaluate(void *state, const double *point, vs_objective *value,
     *value = (vs_objective){spread + jacobian,
                             16 * DBL_EPSILON *
                                 (fabs(spread) + fabs(jacobian) + degrees * sqrt(objective->rho))};
+    objective->runaway = false;
+    for (size_t p = 0; p < (size_t)objective->size / 2; p++)
+        objective->runaway |= fabs(pivot_of(objective, point, p)) > VS_RUNAWAY_Y &&
+                              !vs_vsn_pinned(objective, (int)p / objective->members);
     json_array_append_new(objective->history, vs_json_number(value->value));
     vs_tell(model->context, VARSTAB_DETAIL, "pass %lld: F = %.9f, lowest Y = %.4g, b = %.6g",
             (long long)model->matrix->passes, value->value, *vs_vsn_lowest(model), point[1]);
@@ -200,7 +208,7 @@ static vs_step_size measure(void *state, const double *step) {
         if (isnan(own))
             break;
     }
-    return (vs_step_size){movement, 1 / largest_b};
+    return (vs_step_size){objective->runaway ? INFINITY : movement, 1 / largest_b};
 }
 
 void vs_vsn_advance_pair(const double point[2], const double step[2], double fraction,
@@ -209,11 +217,32 @@ void vs_vsn_advance_pair(const double point[2], const double step[2], double fra
     out[1] = point[1] + fraction * step[1];
 }
 
+/* By how much a step moves h at the sample's median further than its derivatives say. */
+static double overshoot(const vs_vsn_objective *objective, const double *point, const double *step,
+                        double fraction, size_t pair) {
+    const double y = pivot_of(objective, point, pair), u = fraction * step[2 * pair],
+                 b = fraction * step[2 * pair + 1];
+    return asinh(exp(b) * (y + u)) - asinh(y) - (u + y * b) / hypot(1, y);
+}
+
+/* Where h is nearly linear, u and b nearly cancel, and a straight step would leave the narrow
+ * valley in which the samples agree. So a long step is bent until their medians overshoot alike. */
 static void advance(void *state, const double *point, const double *step, double fraction,
                     double *out) {
     const vs_vsn_objective *objective = state;
-    for (int i = 0; i < objective->size; i += 2)
-        vs_vsn_advance_pair(point + i, step + i, fraction, out + i);
+    const size_t members = (size_t)objective->members;
+    const bool bent = fraction * measure(state, step).movement > 0.01;
+    for (size_t first = 0; first < (size_t)objective->size / 2; first += members) {
+        double common = 0;
+        for (size_t p = first; bent && p < first + members; p++)
+            common += overshoot(objective, point, step, fraction, p) / (double)members;
+        for (size_t p = first; p < first + members; p++) {
+            const double bend = bent ? common - overshoot(objective, point, step, fraction, p) : 0;
+            vs_vsn_advance_pair(point + 2 * p, step + 2 * p, fraction, out + 2 * p);
+            const double y = bent ? pivot_of(objective, out, p) : 0;
+            vs_vsn_advance_pair(out + 2 * p, (double[]){1, y}, bend / hypot(1, y), out + 2 * p);
+        }
+    }
 }
 
 void vs_vsn_set_level(const vs_vsn_objective *objective, int stratum, double lowest,
@@ -221,6 +250,24 @@ void vs_vsn_set_level(const vs_vsn_objective *objective, int stratum, double low
     double shift = log(lowest / vs_vsn_lowest(objective->model)[stratum]);
     for (size_t j = 0; j < (size_t)objective->members; j++)
         point[2 * ((size_t)stratum * objective->members + j) + 1] += shift;
+}
+
+/* As alpha runs off to minus infinity, h straightens, and beyond that it would bend the other way,
+ * with alpha above the data. Gives the shift of Y that jumps there, or 0 if the step is not heading
+ * so. */
+static double crossing(const vs_vsn_objective *objective, int stratum, const double *step) {
+    const vs_vsn_model *model = objective->model;
+    const int samples = model->matrix->samples;
+    const double side = vs_vsn_mirrored(model, stratum) ? -1 : 1,
+                 lowest = vs_vsn_lowest(model)[stratum];
+    double cells = 0, sech2 = 0, outward = 0;
+    for (int j = 0; j < samples; j++) {
+        cells += vs_vsn_sums(model, stratum * samples + j)[VS_VSN_CELLS];
+        sech2 += vs_vsn_sums(model, stratum * samples + j)[VS_VSN_SECH2];
+        outward += side * step[2 * variable_of(objective, stratum * samples + j)] / samples;
+    }
+    const double typical = sqrt(cells / sech2);
+    return lowest > 0.85 * typical && outward > 0.25 * typical ? -2 * side * typical : 0;
 }
 
 /* Near the log limit F is c1 x + c2 x^2 in x = exp(-2 level), and Newton's step in the level
@@ -231,7 +278,7 @@ static bool leap(void *state, const double *point, const double *step, double *o
     const size_t members = (size_t)objective->members;
     bool any = false;
     advance(state, point, step, measure(state, step).fraction, out);
-    for (int s = 0; s < strata_of(objective); s++) {
+    for (int s = 0; s < strata_of(objective) && !objective->bounded; s++) {
         const double *own = step + 2 * members * s;
         double level = 0, rest = 0;
         for (size_t j = 0; j < members; j++)
@@ -239,7 +286,11 @@ static bool leap(void *state, const double *point, const double *step, double *o
         for (size_t j = 0; j < members; j++)
             rest = fmax(rest, fabs(own[2 * j]) * objective->reach[members * s + j] +
                                   fabs(own[2 * j + 1] - level));
-        if (vs_vsn_lowest(objective->model)[s] > 10 && level > 0.25 && rest < 0.1) {
+        const double shift = crossing(objective, s, step);
+        for (size_t p = members * s; shift != 0 && p < members * (s + 1); p++)
+            vs_vsn_advance_pair(point + 2 * p, (double[]){shift, 0}, 1, out + 2 * p);
+        any |= shift != 0;
+        if (shift == 0 && vs_vsn_lowest(objective->model)[s] > 10 && level > 0.25 && rest < 0.1) {
             vs_vsn_set_level(objective, s, VS_LIMIT_Y, out);
             any = true;
         }
@@ -257,6 +308,7 @@ vs_status vs_vsn_objective_create(vs_vsn_model *model, vs_vsn_objective *objecti
         (vs_vsn_objective){.model = model,
                            .size = 2 * (int)pairs,
                            .members = members,
+                           .medians = VS_NEW(scratch, double, pairs),
                            .slope = VS_NEW(scratch, double, 2 * pairs),
                            .blocks = VS_NEW(scratch, double, 3 * pairs),
                            .reach = VS_NEW(scratch, double, pairs),

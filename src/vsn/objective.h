@@ -21,16 +21,23 @@
 #define VS_PINNED_Y 1e3
 #define VS_LIMIT_Y 1e5
 
+/* With alpha on a data value, F falls without bound as b grows. Usually a minimum lies before that;
+ * the search gives up when a sample's median is here. */
+#define VS_RUNAWAY_Y 1e12
+
 typedef struct vs_vsn_hessian vs_vsn_hessian;
 
 typedef struct {
     vs_vsn_model *model;
-    int size;    /* of a point */
-    int members; /* pairs of the point in each stratum: the samples, or 1 for --calib none */
+    int size;        /* of a point */
+    int members;     /* pairs of the point in each stratum: the samples, or 1 for --calib none */
+    bool bounded;    /* every level is held, because F has no minimum */
+    double *medians; /* of each pair's y, roughly */
     vs_vsn_hessian *direct; /* NULL for conjugate gradients */
 
     /* At the point evaluated last. */
     double sse, rho;
+    bool runaway;
     double *slope;  /* s */
     double *blocks; /* uu, ub and bb of B, or of K for --calib none */
     double *reach;  /* of each pair: the most that h moves for a unit of u */
@@ -48,7 +55,7 @@ vs_status vs_vsn_objective_create(vs_vsn_model *model, vs_vsn_objective *objecti
                                   vs_newton_problem *problem);
 
 static inline bool vs_vsn_pinned(const vs_vsn_objective *objective, int stratum) {
-    return vs_vsn_lowest(objective->model)[stratum] >= VS_PINNED_Y;
+    return objective->bounded || vs_vsn_lowest(objective->model)[stratum] >= VS_PINNED_Y;
 }
 
 /* The weight of s s' in the Hessian, negated. */

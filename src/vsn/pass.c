@@ -12,7 +12,8 @@ typedef struct pass_job pass_job;
 typedef struct {
     const pass_job *job;
     int count, columns;
-    int64_t rows[VS_STRIP];
+    int64_t first;       /* the tile's local row */
+    const uint8_t *rows; /* within the tile */
     size_t first_pair;
     const double *y;
     vs_vsn_cells *cells;
@@ -31,45 +32,68 @@ static const vs_vsn_sample *pairs_of(const strip *s) {
     return s->job->model->calibration->pairs + s->first_pair;
 }
 
-static void collect_means(const strip *s) {
+static bool is_whole(const strip *s) {
+    return s->count == VS_STRIP && s->rows[VS_STRIP - 1] - s->rows[0] == VS_STRIP - 1;
+}
+
+/* Between an array over the local rows and the strip's lanes. Spare lanes get 0. */
+static void take(const strip *s, const double *by_row, vs_lanes lanes) {
+    if (is_whole(s))
+        memcpy(lanes, by_row + s->first + s->rows[0], sizeof(vs_lanes));
+    for (int i = 0; !is_whole(s) && i < VS_STRIP; i++)
+        lanes[i] = i < s->count ? by_row[s->first + s->rows[i]] : 0;
+}
+
+static void leave(const strip *s, const vs_lanes lanes, double *by_row) {
+    if (is_whole(s))
+        memcpy(by_row + s->first + s->rows[0], lanes, sizeof(vs_lanes));
+    for (int i = 0; !is_whole(s) && i < s->count; i++)
+        by_row[s->first + s->rows[i]] = lanes[i];
+}
+
+static void take_keep(const strip *s, vs_lanes lanes) {
+    const int8_t *keep = s->job->keep + s->first;
+    if (is_whole(s))
+        for (int i = 0, first = s->rows[0]; i < VS_STRIP; i++)
+            lanes[i] = keep[first + i];
+    else
+        for (int i = 0; i < VS_STRIP; i++)
+            lanes[i] = i < s->count ? keep[s->rows[i]] : 0;
+}
+
+static void find_centre(const strip *s, vs_vsn_rows *rows, vs_vsn_centre *centre) {
     const vs_vsn_model *model = s->job->model;
+    vs_lanes counts;
+    take(s, model->census.row_counts, counts);
+    take_keep(s, centre->keep);
+    model->matrix->kernels->vsn_cells(s->y, s->columns, pairs_of(s), s->cells, rows);
+    model->matrix->kernels->vsn_centre(rows, counts, centre, s->shared);
+}
+
+static void collect_means(const strip *s) {
     vs_vsn_rows rows;
-    model->matrix->kernels->vsn_cells(s->y, s->columns, pairs_of(s), s->cells, &rows);
-    for (int i = 0; i < s->count; i++) {
-        int64_t row = s->rows[i];
-        double share = 1 / VS_MAX(model->census.row_counts[row], 1);
-        model->row_mean[row] = rows.h[i] * share;
-        model->row_sech[row] = rows.sech[i] * share;
-        model->row_tanh[row] = rows.tanh[i] * share;
-    }
+    vs_vsn_centre centre;
+    find_centre(s, &rows, &centre);
+    leave(s, centre.h, s->job->model->row_mean);
+    leave(s, centre.sech, s->job->model->row_sech);
+    leave(s, centre.tanh, s->job->model->row_tanh);
 }
 
 static void evaluate(const strip *s) {
     const vs_vsn_model *model = s->job->model;
-    const vs_kernels *kernels = model->matrix->kernels;
-    const bool split = model->row_sech, counts_rows = model->matrix->grid.across.rank == 0;
     vs_vsn_rows rows;
-    vs_vsn_centre centre = {0};
-    kernels->vsn_cells(s->y, s->columns, pairs_of(s), s->cells, &rows);
-    for (int i = 0; i < s->count; i++) {
-        int64_t row = s->rows[i];
-        double count = model->census.row_counts[row], share = 1 / VS_MAX(count, 1);
-        centre.h[i] = split ? model->row_mean[row] : rows.h[i] * share;
-        centre.sech[i] = split ? model->row_sech[row] : rows.sech[i] * share;
-        centre.tanh[i] = split ? model->row_tanh[row] : rows.tanh[i] * share;
-        centre.keep[i] = s->job->keep[row];
-        centre.weight[i] = centre.keep[i] * (1 - share);
-        s->shared[VS_TOTAL_JACOBIAN] += centre.weight[i] * rows.jacobian[i];
-        s->shared[VS_TOTAL_DEGREES] += counts_rows * centre.keep[i] * (count - 1);
-        s->shared[VS_TOTAL_ROWS] += counts_rows * centre.keep[i];
-    }
+    vs_vsn_centre centre;
     vs_lanes squares;
-    kernels->vsn_sums(s->cells, s->columns, &centre, s->sums, squares);
-    for (int i = 0; i < s->count; i++) {
-        model->row_mean[s->rows[i]] = centre.h[i];
-        model->row_squares[s->rows[i]] = squares[i];
-        model->row_lowest[s->rows[i]] = rows.lowest[i];
+    find_centre(s, &rows, &centre);
+    if (model->row_sech) {
+        take(s, model->row_mean, centre.h);
+        take(s, model->row_sech, centre.sech);
+        take(s, model->row_tanh, centre.tanh);
     }
+    model->matrix->kernels->vsn_sums(s->cells, s->columns, &centre, s->sums, squares);
+    leave(s, centre.h, model->row_mean);
+    leave(s, squares, model->row_squares);
+    leave(s, rows.lowest, model->row_lowest);
 }
 
 static void find_moves(const strip *s, vs_lanes moves) {
@@ -80,21 +104,20 @@ static void find_moves(const strip *s, vs_lanes moves) {
 static void collect_moves(const strip *s) {
     vs_lanes moves;
     find_moves(s, moves);
-    for (int i = 0; i < s->count; i++)
-        s->job->model->row_sech[s->rows[i]] = moves[i];
+    leave(s, moves, s->job->model->row_sech);
 }
 
 static void multiply(const strip *s) {
     const vs_vsn_model *model = s->job->model;
-    vs_lanes moves, mean_moves = {0};
+    vs_lanes moves, keep, counts;
     find_moves(s, moves);
-    for (int i = 0; i < s->count; i++) {
-        int64_t row = s->rows[i];
-        if (s->job->keep[row])
-            mean_moves[i] =
-                (model->row_sech ? model->row_sech[row] : moves[i]) / model->census.row_counts[row];
-    }
-    model->matrix->kernels->vsn_spread(s->cells, s->columns, mean_moves, s->sums);
+    if (model->row_sech)
+        take(s, model->row_sech, moves);
+    take(s, model->census.row_counts, counts);
+    take_keep(s, keep);
+    for (int i = 0; i < VS_STRIP; i++)
+        moves[i] *= keep[i] / VS_MAX(counts[i], 1);
+    model->matrix->kernels->vsn_spread(s->cells, s->columns, moves, s->sums);
 }
 
 static void visit_rows(strip *s, const vs_tile *tile, const uint8_t *rows, int count,
@@ -102,8 +125,7 @@ static void visit_rows(strip *s, const vs_tile *tile, const uint8_t *rows, int c
     for (int done = 0; done < count; done += VS_STRIP) {
         s->count = VS_MIN(VS_STRIP, count - done);
         s->y = vs_tile_gather(tile, rows + done, s->count, spare);
-        for (int i = 0; i < s->count; i++)
-            s->rows[i] = tile->first + rows[done + i];
+        s->rows = rows + done;
         s->job->visit(s);
     }
 }
@@ -112,15 +134,36 @@ static void visit_rows(strip *s, const vs_tile *tile, const uint8_t *rows, int c
  * whole. */
 static int wanted_rows(const int8_t *seen, int rows, uint8_t *list) {
     int count = 0;
-    for (int i = 0; i < rows; i++) {
-        list[count] = (uint8_t)i;
-        count += seen[i] != 0;
-    }
-    if (4 * count < 3 * rows)
-        return count;
     for (int i = 0; i < rows; i++)
-        list[i] = (uint8_t)i;
-    return rows;
+        count += seen[i] != 0;
+    if (4 * count >= 3 * rows) {
+        for (int i = 0; i < rows; i++)
+            list[i] = (uint8_t)i;
+        return rows;
+    }
+    for (int i = 0, found = 0; found < count; i++) {
+        list[found] = (uint8_t)i;
+        found += seen[i] != 0;
+    }
+    return count;
+}
+
+/* Moves the rows in the stratum of the first to `members`, and counts them. */
+static int take_stratum(const vs_calibration *calibration, int64_t first, uint8_t *waiting,
+                        int left, uint8_t *members) {
+    const int32_t *stratum = calibration->stratum + first, current = stratum[waiting[0]];
+    if (!vs_strings_count(&calibration->names)) {
+        memcpy(members, waiting, (size_t)left);
+        return left;
+    }
+    int count = 0;
+    for (int i = 0; i < left; i++) {
+        if (stratum[waiting[i]] == current)
+            members[count++] = waiting[i];
+        else
+            waiting[i - count] = waiting[i];
+    }
+    return count;
 }
 
 enum { DOUBLES_PER_COLUMN = 4 * VS_STRIP + VS_VSN_SUMS };
@@ -128,24 +171,19 @@ enum { DOUBLES_PER_COLUMN = 4 * VS_STRIP + VS_VSN_SUMS };
 static void visit_tile(const void *argument, const vs_tile *tile, vs_worker *worker) {
     const pass_job *job = argument;
     const vs_calibration *calibration = job->model->calibration;
-    const int32_t *stratum = calibration->stratum + tile->first;
     const size_t columns = (size_t)tile->columns;
     double shared[VS_SHARED_TOTALS] = {0};
     strip s = {.job = job,
                .columns = tile->columns,
+               .first = tile->first,
                .cells = (vs_vsn_cells *)(void *)(worker->scratch + columns * VS_STRIP),
                .sums = worker->scratch + columns * 4 * VS_STRIP,
                .shared = shared};
     uint8_t waiting[VS_TILE] = {0}, members[VS_TILE];
     for (int left = wanted_rows(job->seen + tile->first, tile->rows, waiting); left;) {
-        int current = stratum[waiting[0]], count = 0, others = 0;
-        for (int i = 0; i < left; i++) {
-            if (stratum[waiting[i]] == current)
-                members[count++] = waiting[i];
-            else
-                waiting[others++] = waiting[i];
-        }
-        left = others;
+        const int current = calibration->stratum[tile->first + waiting[0]];
+        const int count = take_stratum(calibration, tile->first, waiting, left, members);
+        left -= count;
         if (current < 0)
             continue;
         s.first_pair =
@@ -157,7 +195,8 @@ static void visit_tile(const void *argument, const vs_tile *tile, vs_worker *wor
                             (j * calibration->strata + current) * job->sums,
                         s.sums + j * job->sums, job->sums);
     }
-    vs_sums_add(worker->sums, shared, VS_SHARED_TOTALS);
+    /* Every rank of a grid row has a part of a row's Jacobian, but only one counts the row. */
+    vs_sums_add(worker->sums, shared, calibration->matrix->grid.across.rank ? 1 : VS_SHARED_TOTALS);
 }
 
 static vs_status sweep(const pass_job *job, double *totals) {
@@ -202,10 +241,18 @@ static void find_lowest(vs_vsn_model *model) {
     double *lowest = vs_vsn_lowest(model);
     vs_fill(lowest, model->calibration->strata, INFINITY);
     const int32_t *stratum = model->calibration->stratum;
-    for (int64_t i = 0; i < model->matrix->rows; i++)
-        if (model->kept[i] && model->row_lowest[i] < lowest[stratum[i]])
-            lowest[stratum[i]] = model->row_lowest[i];
+    const double *values = model->row_lowest;
+    for (int64_t i = 0, rows = model->matrix->rows; i < rows; i++)
+        if (stratum[i] >= 0 && values[i] < lowest[stratum[i]] && model->kept[i])
+            lowest[stratum[i]] = values[i];
     vs_reduce(&model->context->world, VS_LOWEST, lowest, model->calibration->strata);
+    const vs_vsn_sample *pair = model->calibration->pairs;
+    for (int s = 0; s < model->calibration->strata; s++) {
+        double below = INFINITY;
+        for (int j = 0; j < model->matrix->samples; j++, pair++)
+            below = fmin(below, (pair->alpha - model->census.samples[j].highest) * pair->scale);
+        lowest[s] = below > 0 ? below : lowest[s];
+    }
 }
 
 static uint64_t journal_key(const vs_vsn_model *model) {

@@ -5,11 +5,13 @@
 #include "vsn/hessian.h"
 #include "vsn/trimming.h"
 
-enum { MOST_STEPS = 300, MOST_ROUGH_STEPS = 30 };
+enum { MOST_STEPS = 1000, MOST_ROUGH_STEPS = 30 };
 
 /* How far the next step may still move h. Between rounds it only has to settle the choice of rows.
  */
-static const double rough_tolerance = 2e-2, round_tolerance = 1e-6, final_tolerance = 1e-8;
+static const double rough_tolerance = 2e-2, round_tolerance = 4e-6, final_tolerance = 1e-8;
+
+static const double bounded_median = 1000;
 
 typedef struct {
     vs_vsn_model *model;
@@ -41,7 +43,7 @@ static void restart_stratum(joint_fit *fit, int stratum) {
  * short of it. `before` is the lowest Y of each stratum's earlier rows. */
 static void leave_log_limit(joint_fit *fit, const double *before) {
     for (int s = 0; s < fit->model->calibration->strata; s++) {
-        if (before[s] <= VS_LOG_LIMIT_Y)
+        if (before[s] <= VS_LOG_LIMIT_Y || fit->objective.bounded)
             continue;
         if (vs_vsn_lowest(fit->model)[s] > 0)
             vs_vsn_set_level(&fit->objective, s, 12, fit->point);
@@ -64,9 +66,12 @@ static vs_status approach(joint_fit *fit) {
     select_rows(model, stride);
     VS_TRY(vs_newton_minimize(&fit->newton, fit->point, rough_tolerance, MOST_ROUGH_STEPS));
     /* With no cell below Y = 0, the other rows may have some, and a large scale magnifies them. */
-    for (int s = 0; s < strata; s++)
-        if (!fit->newton.converged || vs_vsn_lowest(model)[s] > 10)
+    for (int s = 0; s < strata; s++) {
+        if (!fit->newton.converged)
             restart_stratum(fit, s);
+        else if (vs_vsn_lowest(model)[s] > 2)
+            vs_vsn_set_level(&fit->objective, s, 2, fit->point);
+    }
     return VARSTAB_OK;
 }
 
@@ -86,6 +91,43 @@ static vs_status check_pairs(const vs_vsn_model *model) {
     return VARSTAB_OK;
 }
 
+/* A start with alpha below every value, by `margin` times the distance from there to the median. */
+static void start_below(joint_fit *fit, double margin, double median_y) {
+    const vs_census *census = &fit->model->census;
+    for (size_t p = 0; p < (size_t)fit->objective.size / 2; p++) {
+        const double lowest = fit->objective.members > 1
+                                  ? census->samples[p % fit->objective.members].lowest
+                                  : census->total.lowest;
+        const double width = fit->objective.medians[p] - lowest;
+        fit->point[2 * p] = lowest - margin * width;
+        fit->point[2 * p + 1] = log(median_y / ((1 + margin) * width));
+    }
+}
+
+/* After a search that has run away. Another start may find a minimum clear of the lowest values. If
+ * not, and only a few cells lie at alpha, the rest hardly depend on the level of b, which is then
+ * held. */
+static vs_status recover(joint_fit *fit, double tolerance) {
+    const vs_vsn_model *model = fit->model;
+    const double cells_at_alpha = vs_vsn_total(model, VS_VSN_SECH2);
+    const bool tied = cells_at_alpha > 3 * vs_pair_count(model->calibration) +
+                                           0.002 * vs_vsn_total(model, VS_VSN_CELLS);
+    start_below(fit, 2, 15);
+    VS_TRY(vs_newton_minimize(&fit->newton, fit->point, tolerance, MOST_STEPS));
+    if (fit->newton.converged || tied)
+        return VARSTAB_OK;
+    vs_tell(model->context, VARSTAB_WARNING,
+            "the likelihood has no maximum: it grows without bound as alpha closes in on single "
+            "values. The "
+            "common level of b was held, with the medians near Y = %g, and all else is optimal; "
+            "the lowest few values are not reliable",
+            bounded_median);
+    fit->objective.bounded = true;
+    fit->objective.direct = NULL;
+    start_below(fit, 0.01, bounded_median);
+    return vs_newton_minimize(&fit->newton, fit->point, tolerance, MOST_STEPS);
+}
+
 static vs_status converge(joint_fit *fit, double tolerance) {
     const vs_vsn_model *model = fit->model;
     vs_vsn_set_point(&fit->objective, fit->point);
@@ -93,6 +135,8 @@ static vs_status converge(joint_fit *fit, double tolerance) {
     if (fit->objective.members > 1)
         VS_TRY(check_pairs(model));
     VS_TRY(vs_newton_minimize(&fit->newton, fit->point, tolerance, MOST_STEPS));
+    if (!fit->newton.converged && !fit->objective.bounded)
+        VS_TRY(recover(fit, tolerance));
     if (!(fit->objective.sse > 1e-20 * model->totals[VS_TOTAL_DEGREES]) &&
         isfinite(fit->objective.sse))
         return VS_DIVERGE(
@@ -101,12 +145,12 @@ static vs_status converge(joint_fit *fit, double tolerance) {
             "to fit; are they copies of one sample?",
             model->matrix->sample_table.origin);
     if (!fit->newton.converged)
-        return VS_DIVERGE(model->context,
-                          "%s: no optimum was reached in %d steps (the next would move the values "
-                          "by %.2g); check that the values are raw intensities, that zeros are not "
-                          "missing values, and that no sample is mostly ties",
-                          model->matrix->sample_table.origin, fit->newton.iterations,
-                          fit->newton.movement);
+        return VS_DIVERGE(
+            model->context,
+            "%s: no optimum was reached in %d steps. The likelihood has none if many "
+            "values are tied, as at a floor; name the lowest, %g, as missing with --na or "
+            "--zero-is-missing, and check that the values are raw intensities",
+            model->matrix->sample_table.origin, fit->newton.iterations, model->census.total.lowest);
     return VARSTAB_OK;
 }
 
@@ -174,7 +218,7 @@ static vs_status fit_rounds(joint_fit *fit, int *fits) {
 
 /* Gives pinned strata one level, whatever path led there. */
 static vs_status settle_levels(joint_fit *fit) {
-    for (int repeat = 0; repeat < 2; repeat++) {
+    for (int repeat = 0; repeat < 2 && !fit->objective.bounded; repeat++) {
         for (int s = 0; s < fit->model->calibration->strata; s++)
             if (vs_vsn_pinned(&fit->objective, s))
                 vs_vsn_set_level(&fit->objective, s, VS_LIMIT_Y, fit->point);
@@ -203,11 +247,12 @@ static void record_estimates(const joint_fit *fit, int fits, json_t *record) {
     bool log_limit = true;
     for (int s = 0; s < model->calibration->strata; s++) {
         usable += model->stratum_sizes[s];
-        log_limit &= vs_vsn_lowest(model)[s] > VS_LOG_LIMIT_Y;
+        log_limit &= vs_vsn_lowest(model)[s] > VS_LOG_LIMIT_Y && !vs_vsn_mirrored(model, s);
     }
     vs_put_number(record, "sigma2", fit->objective.sse / vs_vsn_total(model, VS_VSN_CELLS));
     vs_put_number(record, "objective", fit->newton.objective.value);
     vs_put_flag(record, "log_limit", log_limit);
+    vs_put_flag(record, "level_held", fit->objective.bounded);
     vs_put_count(record, "features_used", used);
     vs_put_count(record, "features_trimmed", usable - used);
     vs_put_count(record, "fits", fits);
@@ -243,6 +288,8 @@ static vs_status prepare(joint_fit *fit, const double *start) {
     int copies = 2 * vs_pair_count(model->calibration) / problem.size;
     for (int i = 0; i < copies * problem.size; i++)
         fit->start[i % problem.size] += start[i] / copies;
+    for (int i = 0; i < problem.size; i += 2)
+        fit->objective.medians[i / 2] = fit->start[i] + exp(-fit->start[i + 1]);
     vs_copy(fit->point, fit->start, problem.size);
     VS_TRY(vs_matrix_fingerprint(model->matrix, &fingerprint));
     return vs_journal_open(context, "vsn", fingerprint, &model->journal);
