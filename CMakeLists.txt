@@ -21,3 +21,9 @@ include(Dependencies)
 
 add_subdirectory(src)
 add_subdirectory(jobs)
+include(Install)
+
+if(BUILD_TESTING)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

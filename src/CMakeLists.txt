@@ -17,6 +17,8 @@ target_include_directories(varstab PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR
                                           $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(varstab PUBLIC MPI::MPI_C PRIVATE $<BUILD_INTERFACE:varstab_dependencies>)
 target_link_options(varstab PRIVATE LINKER:--as-needed)
+# A C++ caller would otherwise need the library of the old C++ bindings.
+target_compile_definitions(varstab INTERFACE OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
 
 # The same code with every symbol in reach, for tests and benchmarks.
 add_library(varstab_internals STATIC EXCLUDE_FROM_ALL ${objects})

@@ -33,6 +33,15 @@ static void start_mpi(int *argc, char ***argv) {
     MPI_Init_thread(argc, argv, MPI_THREAD_FUNNELED, &provided);
 }
 
+/* With the wrong MPI plugin, srun's tasks do not find each other, and each does the whole job. */
+static void warn_if_apart(void) {
+    const char *tasks = getenv("SLURM_STEP_NUM_TASKS");
+    int ranks;
+    MPI_Comm_size(MPI_COMM_WORLD, &ranks);
+    if (ranks == 1 && tasks && strtol(tasks, NULL, 10) > 1)
+        print_error("warning: this task of srun runs alone; to share the work, try srun --mpi=pmix");
+}
+
 static varstab_status run(varstab_context *context, const request *asked, products *made) {
     varstab_status status = VARSTAB_OK;
     for (int i = 0; !status && i < asked->setting_count; i += 2)
@@ -76,7 +85,7 @@ static varstab_status serve(const request *asked, int argc, char **argv) {
             print_error(*asked->error ? asked->error : "out of memory");
         return *asked->error ? VARSTAB_BAD_USAGE : VARSTAB_FAILED;
     }
-    listen_to(context, asked);
+    listen_to(context, asked); warn_if_apart();
     direct_signals_to(context);
     (void)varstab_set_command_line(context, argc, argv);
     varstab_status status = run(context, asked, &made);

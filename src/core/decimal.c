@@ -104,7 +104,9 @@ const char *vs_scan_decimal(const char *text, char point, double *value) {
     if (count <= MOST_DIGITS && digits <= 1ULL << 53 && llabs(exponent) <= EXACT_POWERS)
         size = exponent < 0 ? (double)(int64_t)digits / power_of_ten[-exponent]
                             : (double)(int64_t)digits * power_of_ten[exponent];
-    else if (count <= MOST_DIGITS && digits && exponent <= 0 && exponent >= -FIVE_POWERS)
+    else if (count <= MOST_DIGITS && exponent == 0)
+ size = (double)digits;
+ else if (count <= MOST_DIGITS && digits && exponent < 0 && exponent >= -FIVE_POWERS)
         size = divide_exactly(digits, (int)-exponent);
     else
         size = convert_slowly(first, last, exponent);

@@ -1,0 +1,221 @@
+#!/usr/bin/python3
+"""Times varstab and each installed peer on the same data, on one core, and prints the ratios.
+
+Each row also compares the two estimates by the method's objective, computed here with NumPy.
+The exit code is 1 if varstab's is ever the worse.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Summary = dict[str, Any]
+Peer = Callable[[Path], tuple[float, Array] | None]
+NOT_INSTALLED = 77
+
+
+@dataclass
+class Job:
+    name: str
+    data: Path
+    arguments: list[str]
+    peer_name: str
+    peer: Peer
+    target: float
+    # From our summary and the peer's estimates, to our objective and the peer's. Lower is better.
+    compare: Callable[[Summary, Array], tuple[float, float]]
+
+
+def r_peer(job: str) -> Peer:
+    def run(data: Path) -> tuple[float, Array] | None:
+        script, out = Path(__file__).with_name("peers.R"), data.with_suffix(".peer")
+        try:
+            done = subprocess.run(["Rscript", script, job, data, out], capture_output=True, text=True)
+        except FileNotFoundError:
+            return None
+        if done.returncode == NOT_INSTALLED:
+            return None
+        if done.returncode:
+            sys.exit(f"the peer of {job} failed:\n{done.stderr}")
+        numbers = np.loadtxt(out)
+        return float(numbers[0]), numbers[1:]
+
+    return run
+
+
+def scipy_peer(data: Path) -> tuple[float, Array] | None:
+    try:
+        from scipy import stats
+    except ImportError:
+        return None
+    y = read(data, "y")
+    start = time.perf_counter()
+    estimate = stats.boxcox(y, alpha=0.05)[1]
+    return time.perf_counter() - start, np.array([estimate])
+
+
+def read(path: Path, name: str) -> Array:
+    with h5py.File(path) as file:
+        return np.asarray(file[name], dtype=np.float64)
+
+
+def write(path: Path, columns: dict[str, Array]) -> Path:
+    with h5py.File(path, "w") as file:
+        for name, values in columns.items():
+            file[name] = values
+    return path
+
+
+def varstab(*arguments: str | Path) -> Summary:
+    done = subprocess.run(["varstab", *arguments, "--json", "--quiet"], stdout=subprocess.PIPE, check=True)
+    summary: Summary = json.loads(done.stdout)
+    return summary
+
+
+def vsn_job(name: str, data: Path, target: float) -> Job:
+    """Both estimates are judged on the features that varstab's last fit kept."""
+    fit = data.with_suffix(".fit.h5")
+
+    def compare(ours: Summary, theirs: Array) -> tuple[float, float]:
+        y = read(data, "X").T[read(fit, "var/vsn_used") == 1]
+
+        def objective(a: Array, b: Array) -> float:
+            big_y = np.exp(b) * y + a
+            h = np.arcsinh(big_y)
+            sse = ((h - h.mean(axis=1, keepdims=True)) ** 2).sum()
+            return float(y.size / 2 * np.log(sse) + (np.log1p(big_y**2) / 2 - b).sum())
+
+        return objective(np.array(ours["a"]), np.array(ours["b"])), objective(*np.split(theirs, 2))
+
+    return Job(name, data, ["vsn", "--save-fit", str(fit)], "vsn", r_peer("vsn"), target, compare)
+
+
+def glog_job(data: Path, per_sample: bool) -> Job:
+    """LMGene needs a factor, so both fit two alternating groups within each feature."""
+    y, sheet = read(data, "X").T, data.with_suffix(".tsv")
+    sheet.write_text("id\tgroup\n" + "".join(f"sample{j + 1}\t{'ab'[j % 2]}\n" for j in range(y.shape[1])))
+
+    def objective(lambda_: float, alpha: Array) -> float:
+        z = y - alpha
+        h = np.arcsinh(z / np.sqrt(lambda_))
+        h -= h.mean(axis=0)
+        sse = sum(((part - part.mean(axis=1, keepdims=True)) ** 2).sum() for part in (h[:, ::2], h[:, 1::2]))
+        return float(y.size / 2 * np.log(sse) + np.log(z**2 + lambda_).sum() / 2)
+
+    return Job(
+        f"glog with alpha{' per sample' if per_sample else ''}, 20000 x 100",
+        data,
+        ["glog", "--alpha", "per-sample" if per_sample else "estimate", "--samples", str(sheet), "--design", "~ group"],
+        "LMGene",
+        r_peer("glog_mult" if per_sample else "glog"),
+        300 if per_sample else 100,
+        lambda ours, theirs: (objective(ours["lambda"], np.array(ours["alpha"])), objective(theirs[0], theirs[1:])),
+    )
+
+
+def boxcox_job(folder: Path, rows: int, covariates: int) -> Job:
+    random = np.random.default_rng(1)
+    x = random.normal(size=(covariates, rows))
+    y = (1 + 0.3 * (10 + 0.2 * x.sum(axis=0) + random.normal(size=rows))) ** (1 / 0.3)
+    columns = {f"x{i}": column for i, column in enumerate(x)}
+    data = write(folder / f"boxcox{covariates}.h5", {"y": y, **columns})
+
+    def objective(lambda_: float) -> float:
+        design = np.column_stack([np.ones(rows), *x])
+        sse = np.linalg.lstsq(design, np.expm1(lambda_ * np.log(y)) / lambda_, rcond=None)[1][0]
+        return float(rows / 2 * np.log(sse) - (lambda_ - 1) * np.log(y).sum())
+
+    return Job(
+        f"Box-Cox, 1e6 rows x {covariates} covariates" if covariates else "Box-Cox with its interval, 1e7 values",
+        data,
+        ["boxcox", "--formula", "y ~ " + " + ".join(["1", *columns])],
+        "car" if covariates else "SciPy",
+        r_peer("boxcox") if covariates else scipy_peer,
+        20 if covariates else 40,
+        lambda ours, theirs: (objective(ours["lambda"]), objective(theirs[0])),
+    )
+
+
+def varfun_job(folder: Path, power: int, peer: str, target: float) -> Job:
+    """The peers choose lambda otherwise, so both curves are judged by the penalized likelihood at ours."""
+    rows, df = 10**power, 3
+    x = np.linspace(0, 1, rows)
+    y = np.exp(2 * np.sin(4 * np.pi * x) + 3) * np.random.default_rng(1).chisquare(df, rows) / df
+    data, out = write(folder / f"varfun{power}.h5", {"x": x, "y": y}), folder / f"curve{power}.h5"
+
+    def compare(ours: Summary, theirs: Array) -> tuple[float, float]:
+        def objective(f: Array) -> float:
+            step = rows // 500  # mgcv's discrete fit is a staircase at finer steps
+            roughness = (np.diff(f[::step], 2) ** 2).sum() / x[step] ** 3
+            return float(df / 2 * (y * np.exp(-f) + f).sum() + rows * ours["lambda"] / 2 * roughness)
+
+        return objective(read(out, "log_variance")), objective(theirs)
+
+    arguments = ["varfun", "--x", "x", "--variance", "y", "--df", str(df), "-o", str(out)]
+    return Job(f"varfun, 1e{power} points", data, arguments, "gss" if peer == "gss" else "mgcv", r_peer(peer), target, compare)
+
+
+def jobs(folder: Path, matrices: list[Path]) -> Iterator[Job]:
+    simulated = folder / "simulated.h5"
+    varstab("simulate", "--features", "20000", "--samples", "100", "-o", simulated)
+    yield vsn_job("vsn, simulated 20000 x 100", simulated, 150)
+    for index, path in enumerate(matrices):
+        varstab("convert", path, "-o", folder / f"given{index}.h5")
+        yield vsn_job(f"vsn, {path.name}", folder / f"given{index}.h5", 50)
+    yield glog_job(simulated, per_sample=False)
+    yield glog_job(simulated, per_sample=True)
+    yield boxcox_job(folder, 10**7, 0)
+    yield boxcox_job(folder, 10**6, 20)
+    yield varfun_job(folder, 4, "gss", 300)
+    yield varfun_job(folder, 5, "bam", 1)
+
+
+def measure(job: Job, repeats: int, with_peer: bool) -> bool:
+    """Prints the job's row, and tells whether varstab's objective is as good as the peer's."""
+    fits, wholes = [], []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        ours = varstab(*job.arguments, job.data, "--threads", "1")
+        wholes.append(time.perf_counter() - start)
+        fits.append(ours["seconds"]["fit"])
+    row = f"| {job.name} | {np.median(fits):.3g} | {np.median(wholes):.2g} | {job.peer_name} |"
+    peer = job.peer(job.data) if with_peer else None
+    if peer is None:
+        print(f"{row} not run | | {job.target:g} | |", flush=True)
+        return True
+    own, other = job.compare(ours, peer[1])
+    print(f"{row} {peer[0]:.3g} | {peer[0] / np.median(fits):.4g} | {job.target:g} | {other - own:.2g} |", flush=True)
+    return own <= other + 1e-12 * abs(other)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("matrices", nargs="*", type=Path, help="real matrices without missing values, for vsn")
+    parser.add_argument("--only", default="", help="run the jobs whose names hold this text")
+    parser.add_argument("--repeats", type=int, default=7, help="runs of varstab, of which the median counts")
+    parser.add_argument("--no-peers", action="store_true", help="time varstab alone")
+    options = parser.parse_args()
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    print("| Job | Fit (s) | Whole process (s) | Peer | Peer's fit (s) | Ratio | Target | Peer's objective less ours |")
+    print("|---|---|---|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        chosen = (job for job in jobs(Path(folder), options.matrices) if options.only in job.name)
+        return int(not all([measure(job, options.repeats, not options.no_peers) for job in chosen]))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,198 @@
+#!/usr/bin/env python3
+"""A scaling study of varstab vsn, under mpirun or, inside a SLURM job, under srun.
+
+Writes a table (TSV) and a plot (SVG). Beyond the measured ranks they hold a projection from a cost
+model, whose constants are measured here except for the network's.
+"""
+
+import argparse
+import json
+import math
+import os
+import shlex
+import statistics
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Dict, List, Tuple
+
+TILE = 256  # features are shared out in tiles of this many
+PROJECTED_RANKS = 4096
+
+
+@dataclass
+class Run:
+    seconds: float
+    passes: int
+    messages: int
+    bytes: int
+    megabytes: float
+
+
+@dataclass
+class Row:
+    kind: str
+    ranks: int
+    grid: str
+    features: int
+    seconds: float
+    megabytes: float
+    parts: Tuple[float, ...] = ()  # of a projection: cells, samples, network
+
+
+@dataclass
+class Model:
+    passes: int
+    per_cell: float  # seconds in each pass
+    per_sample: float  # what every rank does for every sample in each pass
+    messages: float  # in each pass
+    bytes_per_sample: float  # reduced in each pass
+    latency: float
+    bandwidth: float
+
+    def project(self, features: int, samples: int, down: int, across: int) -> Row:
+        """Splitting samples takes a second sweep of half the cost, and four sums of each row."""
+        rows = min(math.ceil(math.ceil(features / TILE) / down) * TILE, features)
+        columns = math.ceil(samples / across)
+        cells = self.per_cell * rows * columns * (1.5 if across > 1 else 1)
+        moved = self.bytes_per_sample * columns + (32 * rows + 128 * samples if across > 1 else 0)
+        stages = math.log2(down * across)
+        network = 2 * (self.messages * stages * self.latency + moved / self.bandwidth) if stages else 0
+        parts = tuple(self.passes * part for part in (cells, self.per_sample * samples, network))
+        megabytes = (56e6 + 8 * rows * columns + 4350 * columns + 1200 * samples + 64 * rows) / 1e6
+        return Row("projection", down * across, f"{down}x{across}", features, sum(parts), megabytes, parts)
+
+    def best_grid(self, features: int, samples: int, ranks: int) -> Row:
+        splits = [2**k for k in range(ranks.bit_length()) if 2**k <= samples]
+        return min((self.project(features, samples, ranks // c, c) for c in splits), key=lambda row: row.seconds)
+
+
+class Study:
+    def __init__(self, options: argparse.Namespace, folder: Path) -> None:
+        self.options = options
+        self.folder = folder
+
+    def varstab(self, ranks: int, *arguments: str) -> Dict[str, Any]:
+        launcher = [*shlex.split(self.options.launcher), str(ranks)]
+        command = [*launcher, "varstab", *arguments, "--threads", "1", "--json", "--quiet"]
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, check=False)
+        if done.returncode:
+            sys.exit(f"varstab-scaling: this failed: {' '.join(command)}")
+        summary: Dict[str, Any] = json.loads(done.stdout)
+        return summary
+
+    def run(self, ranks: int, features: int, samples: int) -> Run:
+        data, fit = self.folder / f"{features}x{samples}.h5", self.folder / "fit.h5"
+        if not data.exists():
+            self.varstab(ranks, "simulate", "--features", str(features), "--samples", str(samples), "-o", str(data))
+        runs = [self.varstab(ranks, "vsn", str(data), "--save-fit", str(fit)) for _ in range(self.options.repeats)]
+        seconds, traffic = statistics.median(run["seconds"]["fit"] for run in runs), runs[0]["communication"]
+        return Run(seconds, runs[0]["passes"], traffic["messages"], traffic["bytes"], runs[0]["peak_memory"] / 1e6)
+
+    def calibrate(self, base: Run) -> Model:
+        """A matrix of one tile shows the work per sample, and two ranks show the traffic."""
+        options, wide = self.options, 4000
+        flat = self.run(1, TILE // 4, wide)
+        per_cell = base.seconds / base.passes / options.features / options.samples
+        per_sample = max(flat.seconds / flat.passes / wide - per_cell * TILE / 4, 0)
+        pair = self.run(2, 2 * TILE, wide)
+        traffic = pair.messages / pair.passes, pair.bytes / pair.passes / wide
+        return Model(base.passes, per_cell, per_sample, *traffic, options.latency, options.bandwidth)
+
+
+def speedup(row: Row, first: Row) -> float:
+    return first.seconds / row.seconds * row.features / first.features
+
+
+def table(rows: List[Row], samples: int) -> str:
+    lines = ["kind\tranks\tgrid\tfeatures\tsamples\tseconds\tspeedup\tefficiency\tMB_per_rank\tcells_s\tsamples_s\tnetwork_s"]
+    for row in rows:
+        gain = speedup(row, rows[0])
+        figures = [f"{value:.3g}" for value in (row.seconds, gain, gain / row.ranks, row.megabytes, *row.parts)]
+        cells = [row.kind, str(row.ranks), row.grid, str(row.features), str(samples), *figures]
+        lines.append("\t".join(cells + ["NA"] * (3 - len(row.parts))))
+    return "\n".join(lines) + "\n"
+
+
+def plot(rows: List[Row], title: str) -> str:
+    top = math.log2(max(row.ranks for row in rows)) or 1
+
+    def place(ranks: float, gain: float) -> Tuple[float, float]:
+        return 70 + 400 * math.log2(ranks) / top, 340 - 300 * math.log2(max(gain, 0.8)) / top
+
+    def line(kind: str, style: str) -> str:
+        points = [place(row.ranks, speedup(row, rows[0])) for row in rows if row.kind == kind]
+        return f"<polyline fill='none' {style} points='{' '.join(f'{x:.1f},{y:.1f}' for x, y in points)}'/>"
+
+    parts = [
+        "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 500 395' font-family='sans-serif' font-size='13'>",
+        f"<rect width='500' height='395' fill='white'/><text x='70' y='24'>{title}</text>",
+        "<path d='M70 40V340H470M70 340L470 40' fill='none' stroke='#999'/>",
+        "<text x='270' y='385' text-anchor='middle'>ranks</text>",
+        "<text transform='translate(18 190)rotate(-90)' text-anchor='middle'>speedup of the fit</text>",
+        "<text x='85' y='60' fill='#0072b2'>dots: measured</text>",
+        "<text x='85' y='78' fill='#d55e00'>dashed: projection, not measured</text>",
+        "<text x='85' y='96' fill='#777'>grey: ideal</text>",
+        line("projection", "stroke='#d55e00' stroke-width='2' stroke-dasharray='6 4'"),
+        line("measured", "stroke='#0072b2' stroke-width='2'"),
+    ]
+    for power in range(0, int(top) + 1, 2):
+        x, y = place(2**power, 2**power)
+        parts.append(f"<text x='{x:.0f}' y='360' text-anchor='middle'>{2**power}</text>")
+        parts.append(f"<text x='62' y='{y + 4:.0f}' text-anchor='end'>{2**power}</text>")
+    for row in rows:
+        if row.kind == "measured":
+            x, y = place(row.ranks, speedup(row, rows[0]))
+            parts.append(f"<circle cx='{x:.1f}' cy='{y:.1f}' r='4' fill='#0072b2'/>")
+    return "\n".join([*parts, "</svg>\n"])
+
+
+def parse_options() -> argparse.Namespace:
+    in_slurm = "SLURM_JOB_ID" in os.environ
+    most = int(os.environ.get("SLURM_NTASKS", 1)) if in_slurm else len(os.sched_getaffinity(0))
+    launcher = "srun --ntasks" if in_slurm else "mpirun --oversubscribe -n"
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
+    parser.add_argument("kind", choices=["strong", "weak"])
+    parser.add_argument("--ranks", type=int, default=most, help="the most ranks to measure")
+    parser.add_argument("--features", type=int, default=100000, help="in all, or for each rank if weak")
+    parser.add_argument("--samples", type=int, default=200, help="of the matrix")
+    parser.add_argument("--repeats", type=int, default=3, help="runs, of which the median counts")
+    parser.add_argument("--launcher", default=launcher, help="the number of ranks is added to this")
+    parser.add_argument("--project", type=int, nargs=2, metavar=("FEATURES", "SAMPLES"), help="also project this size")
+    parser.add_argument("--latency", type=float, default=2e-6, help="assumed of the network, in seconds")
+    parser.add_argument("--bandwidth", type=float, default=2e9, help="assumed for each rank, in bytes a second")
+    parser.add_argument("--out", type=Path, default=Path("scaling"), help="folder for the results and the data")
+    return parser.parse_args()
+
+
+def main() -> None:
+    options = parse_options()
+    options.out.mkdir(parents=True, exist_ok=True)
+    powers = [2**k for k in range(PROJECTED_RANKS.bit_length())]
+    counts = sorted({ranks for ranks in powers if ranks < options.ranks} | {options.ranks})
+
+    def features(ranks: int) -> int:
+        return int(options.features * (ranks if options.kind == "weak" else 1))
+
+    with tempfile.TemporaryDirectory(dir=options.out) as folder:
+        study = Study(options, Path(folder))
+        runs = [study.run(ranks, features(ranks), options.samples) for ranks in counts]
+        model = study.calibrate(runs[0]) if options.ranks > 1 else None
+    rows = [Row("measured", n, f"{n}x1", features(n), run.seconds, run.megabytes) for n, run in zip(counts, runs)]
+    if model:
+        rows += [model.best_grid(features(ranks), options.samples, ranks) for ranks in powers[1:]]
+        print(f"Cost model: {model}", file=sys.stderr)
+    text = table(rows, options.samples)
+    if model and options.project:
+        larger = [model.best_grid(options.project[0], options.project[1], ranks) for ranks in powers]
+        text += table(larger, options.project[1]).split("\n", 1)[1]
+    title = f"{options.kind.capitalize()} scaling from {options.features} features x {options.samples} samples"
+    (options.out / f"{options.kind}.tsv").write_text(text)
+    (options.out / f"{options.kind}.svg").write_text(plot(rows, title))
+    print(text, end="")
+
+
+if __name__ == "__main__":
+    main()

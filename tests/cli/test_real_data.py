@@ -1,0 +1,40 @@
+"""The real files that the reference cases do not cover."""
+
+import os
+from pathlib import Path
+
+import anndata
+import numpy as np
+import pytest
+from support import numbers, ok, read_table
+
+REAL = Path(os.environ.get("VARSTAB_DATA", "absent"))
+if not REAL.is_dir():
+    pytest.exit(f"{REAL} is not there", returncode=77)
+
+
+@pytest.mark.parametrize(
+    "name, shape",
+    [("maxquant_proteinGroups.txt", (463, 9)), ("ubilength.tsv", (3006, 12)), ("agilent_mirna.tsv", (13737, 6)), ("scimap.h5ad", (33, 3029))],
+)
+def test_no_option_is_needed(name, shape):
+    summary = ok(f"info {REAL / name}")
+    assert (summary["features"], summary["samples"]) == shape
+
+
+def test_logged_values_draw_a_warning():
+    assert "already logged" in ok(f"vsn {REAL}/GSE42872_series_matrix.txt.gz -o out.h5")["warnings"][0]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_old_anndata():
+    ok(f"vsn {REAL}/scimap.h5ad --dataset /raw/X --min-features 20 -o out.h5ad", 2)
+    assert anndata.read_h5ad("out.h5ad").obs.astype(str).equals(anndata.read_h5ad(REAL / "scimap.h5ad").obs.astype(str))
+
+
+def test_array_cgh_by_chromosome():
+    summary = ok(f"varfun {REAL}/acgh_CR40.txt --by Chromosome --x KB_POSITION --sd Log2StdDev --n NReplic -o out.tsv", 3)
+    table = read_table("out.tsv")
+    usable = (numbers([cell or "NA" for cell in table["NReplic"]]) > 1) & (np.array(table["KB_POSITION"]) != "")
+    assert sum(group["converged"] for group in summary["groups"]) == 23
+    assert summary["rows_used"] == usable.sum() == np.isfinite(numbers(table["log_variance"])).sum()

@@ -1,0 +1,23 @@
+#!/usr/bin/env bash
+# Usage: layers.sh LIBRARY. Holds the source to the layers of docs/architecture.md, and the library's
+# exports to its header.
+set -euo pipefail
+library=$1
+cd "$(dirname "$0")/../src"
+problems=$(
+  below=''
+  for layer in core kernels parallel data numerics design diagnostics 'simulate vsn transform varfun' io report api; do
+    for folder in $layer; do
+      grep -H '#include "' "$folder"/* | grep -Ev "#include \"($below$folder)/" || true
+    done
+    below+=${layer// /|}'|'
+  done
+  grep -H '#include "' cli/* | grep -v '"cli.h"' || true
+  grep -rnE '\bMPI_[A-Z][a-z_]+\(' . | grep -Ev '^./(parallel/|cli/|io/.*MPI_Info_)' || true
+  grep -rnE '\bH5[A-Z][a-z_0-9]+\(' . | grep -v '^./io/' || true
+  diff <(grep -oE '\bvarstab_[a-z_]+\(' ../include/varstab/varstab.h | tr -d '(' | grep -v '_handler$' | sort -u) \
+    <(nm -D --defined-only "$library" | awk '$3 !~ /^_/ {print $3}' | sort) || true
+  nm -D --undefined-only "$library" | grep -E ' (_?exit|abort|MPI_Abort|f?printf|f?puts|stdout|stderr)(@|$)' || true
+)
+echo "$problems"
+[[ -z $problems ]]
