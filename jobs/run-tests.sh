@@ -5,7 +5,7 @@ set -euo pipefail
 # shellcheck source=jobs/setup.sh
 source "$(dirname "$0")/setup.sh"
 
-install_packages "${build_packages[@]}" libcmocka-dev python3-pytest python3-anndata python3-h5py python3-scipy
+install_packages "${build_packages[@]}" "${test_packages[@]}"
 build_project all
 cd "$build"
 ctest --output-on-failure "$@"

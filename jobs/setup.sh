@@ -8,6 +8,9 @@ build=${VARSTAB_BUILD:-$root/build}
 build_packages=(gcc libc6-dev make cmake pkg-config libopenmpi-dev openmpi-bin libhdf5-openmpi-dev
   libscalapack-openmpi-dev libopenblas-dev libgsl-dev libjansson-dev zlib1g-dev)
 
+# shellcheck disable=SC2034
+test_packages=(libcmocka-dev python3-pytest python3-anndata python3-h5py python3-scipy)
+
 # Without root or apt it says what is missing and goes on, since modules may provide it.
 install_packages() {
   if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then

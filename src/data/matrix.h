@@ -58,8 +58,8 @@ static inline bool vs_matrix_streams(const vs_matrix *matrix) {
     return matrix->windows > 1;
 }
 
-/* About how much memory this rank uses for the matrix and for passes over it. */
-double vs_matrix_bytes(const vs_matrix *matrix);
+/* What the budget leaves beside the matrix and its passes; a few megabytes at least. */
+double vs_spare_bytes(const vs_matrix *matrix);
 
 /* Where the feature block `index` begins; index may be the number of blocks. */
 int64_t vs_block_first_row(const vs_matrix *matrix, int index);

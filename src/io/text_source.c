@@ -135,7 +135,7 @@ static vs_status describe_columns(vs_source *source, const vs_scan *scan,
         vs_table_add_rows_of(columns, vs_table_column(&layout->column_notes, i), positions);
     source->remarks = vs_format(
         arena, "%s%s%s%s%s", footer_remark(scan), scan->point == ',' ? "; decimal commas" : "",
-        source->zero_is_missing ? vs_flagged_features(context, &scan->table) : "",
+        source->format ? vs_flagged_features(context, &scan->table) : "",
         vs_strings_count(&empty) ? "; empty, and so kept as annotations: " : "",
         vs_strings_summary(&context->scratch, &empty, 4));
     return check_header(source, scan, &ids->text);

@@ -1,6 +1,6 @@
 #include "vsn/hessian.h"
 
-#include "core/machine.h"
+
 #include "core/record.h"
 #include "parallel/symmetric.h"
 
@@ -31,7 +31,7 @@ vs_status vs_vsn_hessian_check_room(const vs_vsn_objective *objective) {
     double order = 2.0 * matrix->samples;
     double needed = vs_symmetric_bytes(context, &matrix->grid, order,
                                        direct ? objective->model->calibration->strata : 1);
-    double room = vs_memory_budget(context) - vs_matrix_bytes(matrix);
+    double room = vs_spare_bytes(matrix);
     if (needed <= room)
         return vs_agree(context, NULL, VARSTAB_OK);
     return vs_agree(context, NULL,
@@ -39,7 +39,7 @@ vs_status vs_vsn_hessian_check_room(const vs_vsn_objective *objective) {
                             "%s: the Hessian of order %.0f for %s needs %s of memory on each rank, "
                             "and the budget leaves %s; use more ranks or a larger --memory",
                             matrix->sample_table.origin, order, direct ? "--solver direct" : "--se",
-                            vs_size_text(context, needed), vs_size_text(context, fmax(room, 0))));
+                            vs_size_text(context, needed), vs_size_text(context, room)));
 }
 
 vs_status vs_vsn_hessian_create(const vs_vsn_objective *objective, int held,

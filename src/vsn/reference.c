@@ -2,7 +2,7 @@
 #include "vsn/fit.h"
 
 #include "core/hash.h"
-#include "core/machine.h"
+
 #include "core/record.h"
 #include "vsn/alone.h"
 #include "vsn/objective.h"
@@ -127,7 +127,7 @@ static vs_status fit_batch(vs_vsn_model *model, const vs_anchors *anchors, int f
 static int batch_width(const vs_matrix *matrix) {
     vs_context *context = matrix->context;
     double room =
-        vs_matrix_streams(matrix) ? vs_memory_budget(context) - vs_matrix_bytes(matrix) : 48e6;
+        vs_matrix_streams(matrix) ? vs_spare_bytes(matrix) : 48e6;
     double width =
         fmax(room / (3.0 * sizeof(double) * (double)matrix->features), vs_threads(context));
     vs_reduce(&context->world, VS_LOWEST, &width, 1);

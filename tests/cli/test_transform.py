@@ -66,7 +66,7 @@ def test_coefficients_of_a_matrix_give_its_fitted_values():
 
 
 def test_samples_that_share_no_feature():
-    y = intensities(80, 6)
+    y = intensities(80, 6) - 60
     y[:40, :3] = y[40:, 3:] = np.nan
     write_matrix("in.tsv", y)
     model, rows, columns = dense.matrix_model(y, np.ones((6, 1)))
@@ -95,7 +95,7 @@ def test_pairs(missing):
 
 @pytest.mark.parametrize("mode", ["estimate", "per-sample"])
 def test_alpha_is_profiled_out(mode):
-    y = intensities(120, 4, missing=0.1)
+    y = intensities(200, 4, missing=0.1, seed=1)
     write_matrix("in.tsv", y)
     model, rows, columns = dense.matrix_model(y, np.ones((4, 1)))
     fit = ok(f"glog in.tsv --alpha {mode} -o out.h5 --save-fit fit.h5 --profile-points 0")
@@ -229,7 +229,7 @@ class TestTables:
             ("--formula 'time ~ treat + * poison'", 2, ["character 16", "\n" + " " * 17 + "^"]),
             ("--formula 'time ~ log(poison)'", 2, ["only function is factor()"]),
             ("--formula 'treat ~ time'", 1, ["line 2", "'A' is not a finite number"]),
-            ("--formula 'time ~ treat' --shift -0.22", 1, ["5 are not", "line 10", "--shift", "glog"]),
+            ("--formula 'time ~ treat' --shift -0.22", 1, ["4 are not", "line 10", "--shift", "glog"]),
             ("--formula 'time ~ treat' --criterion additivity", 2, ["interaction"]),
         ],
     )

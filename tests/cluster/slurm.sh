@@ -50,7 +50,7 @@ varstab simulate --features 20000 --samples 30 -o 'the input.h5' --quiet
 varstab vsn 'the input.h5' -o local.tsv --save-fit fit.h5 --quiet
 
 echo "Ranks and threads follow the allocation, and so does the memory budget."
-job=$(submit --ntasks 2 --cpus-per-task 2 --mem 130M "$jobs/normalize.sbatch" 'the input.h5' -o plain.tsv --json)
+job=$(submit --ntasks 2 --cpus-per-task 2 --mem 100M "$jobs/normalize.sbatch" 'the input.h5' -o plain.tsv --json)
 await has_ended "$job"
 cmp local.tsv plain.tsv
 grep -q '"streamed": true' "slurm-$job.out"
