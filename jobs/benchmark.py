@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Summary = dict[str, Any]
-Peer = Callable[[Path], tuple[float, Array] | None]
+Peer = Callable[[Path, float], tuple[float, Array] | None]  # from the data and a time limit
 NOT_INSTALLED = 77
 
 
@@ -40,10 +40,10 @@ class Job:
 
 
 def r_peer(job: str) -> Peer:
-    def run(data: Path) -> tuple[float, Array] | None:
+    def run(data: Path, limit: float) -> tuple[float, Array] | None:
         script, out = Path(__file__).with_name("peers.R"), data.with_suffix(".peer")
         try:
-            done = subprocess.run(["Rscript", script, job, data, out], capture_output=True, text=True)
+            done = subprocess.run(["Rscript", script, job, data, out], capture_output=True, text=True, timeout=limit)
         except FileNotFoundError:
             return None
         if done.returncode == NOT_INSTALLED:
@@ -56,7 +56,7 @@ def r_peer(job: str) -> Peer:
     return run
 
 
-def scipy_peer(data: Path) -> tuple[float, Array] | None:
+def scipy_peer(data: Path, _limit: float) -> tuple[float, Array] | None:
     try:
         from scipy import stats
     except ImportError:
@@ -183,7 +183,7 @@ def jobs(folder: Path, matrices: list[Path]) -> Iterator[Job]:
     yield varfun_job(folder, 5, "bam", 1)
 
 
-def measure(job: Job, repeats: int, with_peer: bool) -> bool:
+def measure(job: Job, repeats: int, peer_limit: float) -> bool:
     """Prints the job's row, and tells whether varstab's objective is as good as the peer's."""
     fits, wholes = [], []
     for _ in range(repeats):
@@ -192,7 +192,11 @@ def measure(job: Job, repeats: int, with_peer: bool) -> bool:
         wholes.append(time.perf_counter() - start)
         fits.append(ours["seconds"]["fit"])
     row = f"| {job.name} | {np.median(fits):.3g} | {np.median(wholes):.2g} | {job.peer_name} |"
-    peer = job.peer(job.data) if with_peer else None
+    try:
+        peer = job.peer(job.data, peer_limit) if peer_limit else None
+    except subprocess.TimeoutExpired:
+        print(f"{row} stopped at {peer_limit:g} | over {peer_limit / np.median(fits):.0f} | {job.target:g} | |", flush=True)
+        return True
     if peer is None:
         print(f"{row} not run | | {job.target:g} | |", flush=True)
         return True
@@ -206,7 +210,7 @@ def main() -> int:
     parser.add_argument("matrices", nargs="*", type=Path, help="real matrices without missing values, for vsn")
     parser.add_argument("--only", default="", help="run the jobs whose names hold this text")
     parser.add_argument("--repeats", type=int, default=7, help="runs of varstab, of which the median counts")
-    parser.add_argument("--no-peers", action="store_true", help="time varstab alone")
+    parser.add_argument("--peer-limit", type=float, default=300, help="seconds for an R peer; 0 runs no peer")
     options = parser.parse_args()
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
@@ -214,7 +218,7 @@ def main() -> int:
     print("|---|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         chosen = (job for job in jobs(Path(folder), options.matrices) if options.only in job.name)
-        return int(not all([measure(job, options.repeats, not options.no_peers) for job in chosen]))
+        return int(not all([measure(job, options.repeats, options.peer_limit) for job in chosen]))
 
 
 if __name__ == "__main__":

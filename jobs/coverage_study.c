@@ -1,5 +1,6 @@
-/* How often the 95% intervals cover the truth, over seeded simulations of 2000 features x 6 samples.
- * Usage: varstab-coverage-study [SIMULATIONS]. Prints the quantity, the noise, and the percentage. */
+/* How often the 95% intervals cover the truth, over seeded simulations of 2000 features x 6
+ * samples. Usage: varstab-coverage-study [SIMULATIONS]. Prints the quantity, the noise, and the
+ * percentage. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -24,28 +25,42 @@ static void count_vsn(const varstab_result *result, double covered[2]) {
     varstab_result_numbers(result, "se_b", SAMPLES, se);
     varstab_result_numbers(result, "se_b_difference", SAMPLES, se_difference);
     for (int j = 0; j < SAMPLES; j++) {
-        covered[0] += j && fabs(b[j] - b[0] - truth[j] + truth[0]) <= z * se_difference[j] ? 1.0 / (SAMPLES - 1) : 0;
+        covered[0] += j && fabs(b[j] - b[0] - truth[j] + truth[0]) <= z * se_difference[j]
+                          ? 1.0 / (SAMPLES - 1)
+                          : 0;
         covered[1] += fabs(b[j] - truth[j]) <= z * se[j] ? 1.0 / SAMPLES : 0;
     }
 }
 
 static void count_glog(const varstab_result *result, double covered[2]) {
     const double truth = varstab_result_number(result, "truth.lambda");
-    covered[0] += varstab_result_number(result, "ci.0") <= truth && truth <= varstab_result_number(result, "ci.1");
-    covered[1] += varstab_result_number(result, "wald_ci.0") <= truth && truth <= varstab_result_number(result, "wald_ci.1");
+    covered[0] += varstab_result_number(result, "ci.0") <= truth &&
+                  truth <= varstab_result_number(result, "ci.1");
+    covered[1] += varstab_result_number(result, "wald_ci.0") <= truth &&
+                  truth <= varstab_result_number(result, "wald_ci.1");
 }
 
 static const experiment experiments[] = {
-    {"vsn untrimmed", varstab_vsn, {"lts-quantile", "1", "se", "true"}, count_vsn, {"differences of b", "b"}},
+    {"vsn untrimmed",
+     varstab_vsn,
+     {"lts-quantile", "1", "se", "true"},
+     count_vsn,
+     {"differences of b", "b"}},
     {"vsn trimmed", varstab_vsn, {"se", "true"}, count_vsn, {"differences of b", "b"}},
-    {"glog", varstab_glog, {"calibrated", "true", "alpha", "estimate"}, count_glog, {"lambda by likelihood ratio", "lambda by Wald"}}};
+    {"glog",
+     varstab_glog,
+     {"calibrated", "true", "alpha", "estimate"},
+     count_glog,
+     {"lambda by likelihood ratio", "lambda by Wald"}}};
 
 static bool run(const experiment *e, const char *noise, long simulations) {
     varstab_context *context;
     double covered[2] = {0};
-    bool failed = varstab_context_create(MPI_COMM_SELF, &context) || varstab_set(context, "features", "2000") ||
-                  varstab_set(context, "samples", "6") || varstab_set(context, "error-model", noise) ||
-                  varstab_set(context, "profile-points", "0") || varstab_set(context, "threads", "1");
+    bool failed =
+        varstab_context_create(MPI_COMM_SELF, &context) ||
+        varstab_set(context, "features", "2000") || varstab_set(context, "samples", "6") ||
+        varstab_set(context, "error-model", noise) || varstab_set(context, "profile-points", "0") ||
+        varstab_set(context, "threads", "1");
     for (const char *const *option = e->options; *option && !failed; option += 2)
         failed = varstab_set(context, option[0], option[1]);
     for (long seed = 1; seed <= simulations && !failed; seed++) {
@@ -53,7 +68,8 @@ static bool run(const experiment *e, const char *noise, long simulations) {
         varstab_result *result = NULL;
         char text[24];
         (void)snprintf(text, sizeof text, "%ld", seed);
-        failed = varstab_set(context, "seed", text) || varstab_simulate(context, &data) || e->fit(data, &result);
+        failed = varstab_set(context, "seed", text) || varstab_simulate(context, &data) ||
+                 e->fit(data, &result);
         if (!failed)
             e->count(result, covered);
         varstab_result_destroy(result);
@@ -62,7 +78,8 @@ static bool run(const experiment *e, const char *noise, long simulations) {
     if (failed)
         (void)fprintf(stderr, "varstab-coverage-study: %s\n", varstab_error(context));
     for (int i = 0; i < 2 && !failed; i++)
-        printf("%s: %s\t%s\t%.1f\n", e->name, e->quantities[i], noise, 100 * covered[i] / (double)simulations);
+        printf("%s: %s\t%s\t%.1f\n", e->name, e->quantities[i], noise,
+               100 * covered[i] / (double)simulations);
     varstab_context_destroy(context);
     return failed;
 }
@@ -76,7 +93,8 @@ int main(int argc, char **argv) {
     bool failed = false;
     MPI_Init(&argc, &argv);
     for (size_t i = 0; i < sizeof experiments / sizeof *experiments && !failed; i++)
-        failed = run(&experiments[i], "two-component", simulations) || run(&experiments[i], "arsinh", simulations);
+        failed = run(&experiments[i], "two-component", simulations) ||
+                 run(&experiments[i], "arsinh", simulations);
     MPI_Finalize();
     return failed;
 }

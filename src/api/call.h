@@ -11,9 +11,9 @@ void vs_enter(vs_context *context);
 vs_status vs_leave(vs_context *context, vs_status status);
 
 /* Collective. The handle is set even on failure, unless there was no memory for it. */
-vs_status vs_data_create(vs_context *context, const char *origin, vs_data **data);
+vs_status vs_data_create(vs_context *context, const char *origin, vs_data **made);
 vs_status vs_result_create(vs_context *context, const char *origin, vs_data *data,
-                           vs_result **result);
+                           vs_result **made);
 
 /* Both end the call. After a failure they destroy the handle and set it to NULL. */
 vs_status vs_leave_with_data(vs_context *context, vs_status status, double started, vs_data **data);

@@ -30,7 +30,9 @@ static vs_status record_run(vs_result *result, double seconds, vs_traffic before
     const vs_data *data = result->data;
     const vs_matrix *matrix = &data->matrix;
     json_t *record = result->record;
-    const vs_traffic after = context->traffic; const vs_kernels *kernels; VS_TRY(vs_choose_kernels(context, &kernels));
+    const vs_traffic after = context->traffic;
+    const vs_kernels *kernels;
+    VS_TRY(vs_choose_kernels(context, &kernels));
     json_t *warnings = vs_list_at(record, "warnings");
     json_array_extend(warnings, vs_get(data->record, "warnings"));
     json_array_extend(warnings, context->warnings);
@@ -49,8 +51,7 @@ static vs_status record_run(vs_result *result, double seconds, vs_traffic before
         vs_put_count(record, "passes", matrix->passes);
     vs_put_count(vs_object_at(record, "communication"), "messages",
                  after.messages - before.messages);
-    vs_put_count(vs_object_at(record, "communication"), "bytes",
-                 after.bytes - before.bytes);
+    vs_put_count(vs_object_at(record, "communication"), "bytes", after.bytes - before.bytes);
     double waiting = after.seconds - before.seconds, peak = vs_peak_memory();
     vs_reduce(&context->world, VS_HIGHEST, &peak, 1);
     vs_put_number(record, "peak_memory", peak);

@@ -1,5 +1,6 @@
 #include "cli.h"
 
+#include <malloc.h>
 #include <stdlib.h>
 
 /* OpenBLAS starts its threads as it loads, and they spin on the cores that the fit needs. This
@@ -39,7 +40,8 @@ static void warn_if_apart(void) {
     int ranks;
     MPI_Comm_size(MPI_COMM_WORLD, &ranks);
     if (ranks == 1 && tasks && strtol(tasks, NULL, 10) > 1)
-        print_error("warning: this task of srun runs alone; to share the work, try srun --mpi=pmix");
+        print_error(
+            "warning: this task of srun runs alone; to share the work, try srun --mpi=pmix");
 }
 
 static varstab_status run(varstab_context *context, const request *asked, products *made) {
@@ -85,7 +87,8 @@ static varstab_status serve(const request *asked, int argc, char **argv) {
             print_error(*asked->error ? asked->error : "out of memory");
         return *asked->error ? VARSTAB_BAD_USAGE : VARSTAB_FAILED;
     }
-    listen_to(context, asked); warn_if_apart();
+    listen_to(context, asked);
+    warn_if_apart();
     direct_signals_to(context);
     (void)varstab_set_command_line(context, argc, argv);
     varstab_status status = run(context, asked, &made);
@@ -104,6 +107,11 @@ int main(int argc, char **argv) {
     varstab_status status = VARSTAB_OK;
     if (blas_thread_shutdown_)
         (void)blas_thread_shutdown_();
+#ifdef M_TRIM_THRESHOLD
+    /* Working arrays come and go in every round, and new pages cost more than the work on them. */
+    (void)mallopt(M_MMAP_THRESHOLD, 4 << 20);
+    (void)mallopt(M_TRIM_THRESHOLD, 16 << 20);
+#endif
     parse_arguments(argc, argv, &asked);
     if (asked.help || asked.version) {
         if (launched_rank() <= 0 && asked.version)

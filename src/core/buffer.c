@@ -5,7 +5,7 @@
 #include <string.h>
 
 char *vs_buffer_reserve(vs_buffer *buffer, size_t extra) {
-    if (buffer->capacity - buffer->size <= extra) {
+    if (buffer->capacity - buffer->size <= extra + VS_PADDING) {
         size_t capacity = buffer->size + extra + buffer->capacity / 2 + 64;
         char *data = vs_reallocate(buffer->arena, buffer->data, capacity);
         if (!data)

@@ -5,6 +5,9 @@
 
 #include "core/arena.h"
 
+/* So many bytes may always be touched after those that were asked for. */
+enum { VS_PADDING = 8 };
+
 typedef struct {
     vs_arena *arena;
     char *data;

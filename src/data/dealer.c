@@ -42,6 +42,21 @@ void vs_deal(vs_dealer *dealer, int64_t row, int column, double value) {
         vs_buffer_append(&dealer->exchange.to[owner], &cell, sizeof cell);
 }
 
+void vs_deal_run(vs_dealer *dealer, int64_t row, int column, const double *values, int64_t count,
+                 int64_t stride) {
+    vs_matrix *matrix = dealer->matrix;
+    const int64_t local = row - matrix->first_row, own_column = column - matrix->first_column;
+    const bool owned = local >= 0 && local + count <= matrix->rows && own_column >= 0 &&
+                       own_column < matrix->columns;
+    const int64_t first = VS_MAX(matrix->window_first - local, 0);
+    const int64_t end = VS_MIN(matrix->window_first + matrix->window_rows - local, count);
+    if (owned && first < end)
+        vs_window_put(matrix, local + first, (int)own_column, values + first * stride, end - first,
+                      stride);
+    for (int64_t i = 0; !owned && i < count; i++)
+        vs_deal(dealer, row + i, column, values[i * stride]);
+}
+
 static vs_status fill_window(vs_dealer *dealer, vs_supply *supply, void *source) {
     vs_matrix *matrix = dealer->matrix;
     vs_context *context = matrix->context;

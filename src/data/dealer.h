@@ -9,6 +9,10 @@ typedef struct vs_dealer vs_dealer;
 /* Hands on one cell, at a global position. */
 void vs_deal(vs_dealer *dealer, int64_t row, int column, double value);
 
+/* The same for `count` cells down a column, `stride` apart in `values`. */
+void vs_deal_run(vs_dealer *dealer, int64_t row, int column, const double *values, int64_t count,
+                 int64_t stride);
+
 /* Local. Deals the next few hundred thousand of this rank's cells, from the beginning if `restart`,
  * and says whether there are more. */
 typedef vs_status vs_supply(void *source, bool restart, vs_dealer *dealer, bool *more);

@@ -43,7 +43,10 @@ static double row_size(const vs_matrix *matrix) {
     return (double)matrix->block_columns * (matrix->single ? sizeof(float) : sizeof(double));
 }
 
-double vs_spare_bytes(const vs_matrix *matrix) { double held = overhead(matrix, matrix->rows) + (double)matrix->window_rows * row_size(matrix); return fmax(vs_memory_budget(matrix->context) - held, 16e6); }
+double vs_spare_bytes(const vs_matrix *matrix) {
+    double held = overhead(matrix, matrix->rows) + (double)matrix->window_rows * row_size(matrix);
+    return fmax(vs_memory_budget(matrix->context) - held, 16e6);
+}
 
 static void size_window(vs_matrix *matrix) {
     const double largest_useful = 256 << 20; /* a wider window reads no faster */

@@ -2,8 +2,6 @@
  * u_j = m_j (T B_j)_k, and m_j counts the group's responses in column j. */
 #include "design/effects.h"
 
-
-
 typedef struct {
     vs_effects *effects;
     double *counts;   /* m, for each group of a round */
@@ -116,8 +114,7 @@ vs_status vs_effects_prepare(const vs_rowwise *design, vs_effects *effects) {
     if (effects->balanced)
         return VARSTAB_OK;
     double needed = vs_symmetric_bytes(context, &matrix->grid, design->responses, 1);
-    if (vs_any(&context->world,
-               needed > vs_spare_bytes(matrix)))
+    if (vs_any(&context->world, needed > vs_spare_bytes(matrix)))
         return VS_FAIL(context,
                        "%s: with missing cells, the effects of %d samples need %s on each rank; "
                        "use more ranks, a larger --memory, or --no-sample-effects",

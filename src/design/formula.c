@@ -129,7 +129,7 @@ static vs_status parse_name(parser *p, const char **name) {
 
 static vs_status parse_variable(parser *p, term_set *set) {
     const char *start = p->next;
-    vs_variable variable = {0};
+    vs_variable variable = {"", false};
     VS_TRY(parse_name(p, &variable.name));
     if (accept(p, '(')) {
         variable.as_factor =

@@ -8,11 +8,13 @@ static bool is_mostly_numbers(const vs_column *column, int64_t rows) {
     int64_t numbers = 0, others = 0;
     for (int64_t row = 0; row < rows; row++) {
         const char *text = vs_string(&column->text, row);
-        bool number = vs_parse_decimal(text, &(double){0});
+        bool number = vs_parse_decimal(text, &(double){0}) ||
+                      (strchr(text, ',') && !text[strspn(text, "0123456789,.-")]);
         numbers += number;
         others += !number && !vs_is_missing_text(text, strlen(text));
     }
-    return others && numbers > 3 * others;
+    return numbers > others &&
+           (others || memchr(column->text.text.data, ',', column->text.text.size));
 }
 
 static bool is_covariate(const vs_variable *variable, const vs_column *column, int64_t rows) {
@@ -26,9 +28,14 @@ static vs_status inspect(vs_context *context, const vs_formula *formula, const v
                          const double **numbers) {
     VS_TRY(vs_table_require(context, table, variable->name, formula->flag, column));
     if (variable->name == formula->response || is_covariate(variable, *column, table->rows)) {
-        VS_TRY(vs_column_values(context, table, *column, numbers));
-        for (int64_t row = 0; row < table->rows; row++)
-            used[row] &= !isnan((*numbers)[row]);
+        if (vs_column_values(context, table, *column, numbers) != VARSTAB_OK)
+            return variable->name == formula->response ? VARSTAB_FAILED
+                                                       : VS_FAIL(context, "%s; or write factor(%s)",
+                                                                 context->error, variable->name);
+        const double *values = *numbers;
+        for (int64_t row = 0, rows = table->rows; row < rows; row++)
+            if (isnan(values[row]))
+                used[row] = false;
     } else {
         for (int64_t row = 0; row < table->rows; row++)
             used[row] &= !vs_cell_is_missing(*column, row);
@@ -47,8 +54,10 @@ static const double *used_numbers(vs_context *context, const vs_frame *frame,
 
 static vs_status keep_rows(vs_context *context, const vs_formula *formula, const vs_table *table,
                            const bool *used, const vs_column **columns, vs_frame *frame) {
-    for (int64_t row = 0; row < table->rows; row++)
-        frame->rows += used[row];
+    frame->rows = table->rows;
+    for (const bool *gap = memchr(used, false, (size_t)table->rows);
+         gap && gap < used + table->rows; gap++)
+        frame->rows -= !*gap;
     if (!frame->rows)
         return VS_FAIL(context, "%s: no row has a value in every column of %s", table->origin,
                        formula->flag);

@@ -58,7 +58,7 @@ static vs_status bin_medians(vs_context *context, const vs_spread *spread, int c
 
 static vs_status plot(vs_context *context, const vs_spread *spread, int count, int32_t *bins,
                       json_t *out) {
-    double medians[RANK_BINS], density[RANK_BINS * SD_BINS] = {0}, top = NAN;
+    double medians[RANK_BINS] = {0}, density[RANK_BINS * SD_BINS] = {0}, top = NAN;
     VS_TRY(bin_medians(context, spread, count, bins, medians));
     vs_items sds = {spread->team, &context->scratch, spread->sd, NULL, spread->rows, 1};
     (void)vs_quantiles(&sds, &(double){0.99}, 1, &top);
@@ -101,7 +101,7 @@ vs_status vs_describe_spread(vs_context *context, vs_spread *spread, const char 
         rows += !isnan(spread->mean[i]);
     int most_bins = (int)VS_CLAMP(vs_total(spread->team, rows) / ROWS_PER_BIN, 2, RANK_BINS);
     int count = VS_MIN(most_bins, TENTHS);
-    double medians[TENTHS], lowest = NAN, highest = NAN;
+    double medians[TENTHS] = {0}, lowest = NAN, highest = NAN;
     VS_TRY(bin_medians(context, spread, count, bins, medians));
     for (int bin = 0; bin < count; bin++) {
         lowest = fmin(lowest, medians[bin]);

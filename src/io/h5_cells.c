@@ -98,12 +98,7 @@ static vs_status put_batch(const vs_source *source, vs_matrix *matrix, const hsi
     const int across = !source->lines_are_samples,
               down = !across; /* the axes of samples and features */
     const size_t count = size[0] * size[1];
-    const double missing = source->zero_is_missing ? 0 : NAN;
-    int64_t infinite = 0;
-    for (size_t i = 0; i < count; i++) {
-        infinite |= fabs(cells[i]) == INFINITY ? 1 : 0;
-        cells[i] = cells[i] == missing ? NAN : cells[i];
-    }
+    const bool infinite = vs_clean_cells(source, cells, count);
     for (size_t i = 0; infinite && i < count; i++) {
         hsize_t at[] = {start[0] + i / size[1], start[1] + i % size[1]};
         if (isinf(cells[i]))
@@ -125,7 +120,7 @@ static vs_status refill(vs_matrix *matrix, void *state) {
     vs_context *context = matrix->context;
     const int across = !source->lines_are_samples, down = !across;
     hsize_t low[2], high[2], step[2], start[2];
-    low[down] = (hsize_t)(matrix->first_row + matrix->window_first);
+    low[down] = (hsize_t)matrix->first_row + (hsize_t)matrix->window_first;
     high[down] = low[down] + (hsize_t)vs_window_height(matrix);
     low[across] = (hsize_t)matrix->first_column;
     high[across] = low[across] + (hsize_t)matrix->columns;

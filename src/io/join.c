@@ -191,18 +191,28 @@ static vs_status deal_lines(const vs_placed_source *placed, int64_t first, int64
                                   (size_t)(count * source->line_length) * sizeof *value);
     VS_TRY(vs_check_memory(context, NULL));
     VS_TRY(source->read(source, first, count, value));
-    for (int64_t line = first; line < first + count; line++)
-        for (int64_t i = 0; i < source->line_length; i++, value++) {
-            int64_t feature = source->lines_are_samples ? i : line,
-                    stored = source->lines_are_samples ? line : i;
-            int64_t row = placed->rows ? placed->rows[feature] : feature;
-            int sample = source->stored_samples ? source->stored_samples[stored] : (int)stored;
-            if (row < 0 || sample < 0 || (*value == 0 && source->zero_is_missing))
-                continue;
-            if (isinf(*value))
-                return vs_infinite_cell(source, feature, stored, NULL);
-            vs_deal(dealer, row, placed->first_sample + sample, *value);
-        }
+    const bool by_sample = source->lines_are_samples;
+    const int64_t length = source->line_length, first_feature = by_sample ? 0 : first,
+                  features = by_sample ? length : count;
+    const int64_t stride = by_sample ? 1 : length;
+    const bool infinite = vs_clean_cells(source, value, (size_t)(count * length));
+    for (int64_t j = 0; j < (by_sample ? count : length); j++) {
+        const int64_t stored = by_sample ? first + j : j;
+        const int sample = source->stored_samples ? source->stored_samples[stored] : (int)stored;
+        const double *run = value + (by_sample ? j * length : j);
+        if (sample < 0)
+            continue;
+        for (int64_t i = 0; infinite && i < features; i++)
+            if (isinf(run[i * stride]))
+                return vs_infinite_cell(source, first_feature + i, stored, NULL);
+        if (!placed->rows)
+            vs_deal_run(dealer, first_feature, placed->first_sample + sample, run, features,
+                        stride);
+        for (int64_t i = 0; placed->rows && i < features; i++)
+            if (placed->rows[first_feature + i] >= 0)
+                vs_deal(dealer, placed->rows[first_feature + i], placed->first_sample + sample,
+                        run[i * stride]);
+    }
     return vs_unwind(context, mark, VARSTAB_OK);
 }
 

@@ -51,12 +51,17 @@ static vs_status take_header(search *s, const char *line, int64_t number, bool l
     if (!shape.extent)
         return VS_FAIL(s->context, "%s, line %lld: the header is missing", s->path,
                        (long long)number);
+    layout->spaced = shape.extent > 1 && layout->delimiter != ' ';
+    for (const char *at = strchr(line, layout->delimiter); at && at[1];
+         at = strchr(at + 1, layout->delimiter))
+        layout->spaced &= at[1] == ' ';
     if (lacks_first)
         vs_strings_add(&layout->names, "id");
     for (int i = 0; i < shape.extent; i++) {
         vs_field field;
         line = vs_take_field(line, layout->delimiter, &field);
-        vs_add_field(&layout->names, field);
+        vs_add_field(&layout->names,
+                     layout->spaced && !field.escape ? vs_trim_field(field) : field);
     }
     layout->width = shape.extent + lacks_first;
     layout->lines_before = number;

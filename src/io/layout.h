@@ -7,6 +7,7 @@
 
 typedef struct {
     char delimiter;
+    bool spaced;      /* a space follows each delimiter, and is no part of a name */
     vs_strings names; /* of the columns */
     int width;
     int64_t lines_before; /* the rows of data */

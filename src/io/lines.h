@@ -8,7 +8,8 @@
 
 typedef struct vs_lines vs_lines;
 
-/* `text` is followed by a NUL, and is valid until the next line is read. It is NULL at the end. */
+/* `text` is followed by a NUL and a buffer's padding, and is valid until the next line is read. It
+ * is NULL at the end. */
 typedef struct {
     char *text;
     size_t length;
@@ -18,7 +19,7 @@ typedef struct {
 
 /* Starts at the beginning. The arena closes it. */
 vs_status vs_lines_open(vs_context *context, vs_arena *arena, const vs_input *input,
-                        vs_lines **lines);
+                        vs_lines **made);
 
 vs_status vs_next_line(vs_lines *lines, vs_line *line);
 

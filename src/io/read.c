@@ -131,10 +131,11 @@ static vs_status open_single(vs_data *data, const char *path, vs_spool *spool, v
     return VARSTAB_OK;
 }
 
-static vs_status annotate(vs_data *data, const vs_source *first) {
+static vs_status annotate(vs_data *data, const vs_buffer *placed) {
     vs_matrix *matrix = &data->matrix;
     tell_inputs(data);
-    data->text_samples_in_rows = !first->dataset && first->lines_are_samples;
+    const vs_placed_source *first = VS_ITEMS(*placed, vs_placed_source);
+    data->text_samples_in_rows = first && !first->source.dataset && first->source.lines_are_samples;
     data->own_annotations =
         vs_table_width(data->text_samples_in_rows ? &matrix->sample_table : &matrix->feature_table);
     VS_TRY(attach_sheet(data->context, VS_OPTION_SAMPLE_SHEET, &matrix->sample_table));
@@ -153,7 +154,7 @@ static vs_status fill_matrix(vs_data *data, const vs_strings *paths, const vs_bu
     const vs_placed_source *own = VS_ITEMS(*placed, vs_placed_source);
     vs_buffer dataset = {.arena = &context->scratch};
     outline shape = {0};
-    if (vs_is_root(context)) {
+    if (own && vs_is_root(context)) {
         shape = (outline){
             matrix->feature_table.rows,
             vs_strings_count(paths) == 1 && own->source.dense && !own->source.stored_samples,
@@ -195,9 +196,7 @@ static vs_status read_sources(vs_data *data, const vs_strings *paths, vs_arena *
                             ? open_single(data, vs_string(paths, 0), &spool, &placed)
                             : VARSTAB_OK));
     VS_TRY(vs_agree(context, &data->arena,
-                    vs_is_root(context)
-                        ? annotate(data, &VS_ITEMS(placed, vs_placed_source)->source)
-                        : VARSTAB_OK));
+                    vs_is_root(context) ? annotate(data, &placed) : VARSTAB_OK));
     return fill_matrix(data, paths, &placed);
 }
 

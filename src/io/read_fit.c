@@ -31,7 +31,7 @@ static vs_status load_fit(vs_result *fit) {
         VS_TRY(vs_h5_open(context, fit->origin, fit->origin, false, &h5));
         VS_TRY(read_record(&h5, &record));
     }
-    if (!vs_get(record, "converged"))
+    if (!record || !vs_get(record, "converged"))
         return VS_FAIL(
             context,
             "%s: there is no fit in this file; one comes from --save-fit, or is in an HDF5 result",

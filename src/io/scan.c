@@ -1,6 +1,7 @@
 #include "io/scan.h"
 
 #include "core/hash.h"
+#include "core/utf8.h"
 #include "io/fields.h"
 #include "io/lines.h"
 
@@ -96,8 +97,14 @@ static void store_cell(const cursor *c, vs_field field, int column, vs_column *s
         if (!token && !vs_is_missing_text(bare.text, bare.length))
             tally_other(c, tally, bare, number);
     }
-    if (scan->roles[column] <= VS_AS_TEXT)
-        vs_add_field(&stored->text, token ? (vs_field){"NA", 2, 0, false} : field);
+    if (scan->roles[column] > VS_AS_TEXT)
+        return;
+    if (token)
+        field = (vs_field){"NA", 2, 0, false};
+    else if (scan->layout->spaced && !field.escape)
+        field = bare;
+    c->scan->legacy |= !vs_is_utf8(field.text, field.length);
+    vs_add_field(&stored->text, field);
 }
 
 static vs_status wrong_width(const cursor *c, const char *text) {
@@ -124,7 +131,7 @@ static vs_status store_row(cursor *c, const char *row) {
             return wrong_width(c, row);
         const vs_role role = scan->roles[column];
         const char *end =
-            quick && role >= VS_AS_NUMBERS ? vs_scan_decimal(next, point, value) : NULL;
+            quick && role >= VS_AS_NUMBERS ? vs_scan_padded_decimal(next, point, value) : NULL;
         if (end && (*end == delimiter || !*end) && isfinite(*value)) {
             scan->tallies[column].numbers++;
             next = *end ? end + 1 : NULL;

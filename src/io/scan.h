@@ -38,6 +38,7 @@ typedef struct {
     vs_tally *tallies;
     vs_table table; /* the columns that are not values, in the file's order */
     int64_t footer; /* the line where text after the last row begins, or 0 */
+    bool legacy;    /* some text is not UTF-8 */
     bool complete;  /* the rows did not go on past the limit */
 } vs_scan;
 

@@ -2,6 +2,8 @@
 
 #include "core/record.h"
 
+#include <math.h>
+
 vs_status vs_open_source(vs_context *context, const char *path, vs_arena *arena, vs_arena *tables,
                          vs_spool *spool, vs_source *source) {
     vs_mark mark = vs_arena_mark(&context->scratch);
@@ -40,6 +42,15 @@ json_t *vs_describe_source(const vs_source *source) {
     if (source->warning)
         vs_put_text(record, "warning", vs_format(scratch, "%s: %s", source->path, source->warning));
     return record;
+}
+
+bool vs_clean_cells(const vs_source *source, double *cells, size_t count) {
+    for (size_t i = 0; source->zero_is_missing && i < count; i++)
+        cells[i] = cells[i] == 0 ? NAN : cells[i];
+    bool infinite = false;
+    for (size_t i = 0; source->dataset && i < count; i++) /* text has been checked */
+        infinite |= fabs(cells[i]) == INFINITY;
+    return infinite;
 }
 
 vs_status vs_infinite_cell(const vs_source *source, int64_t feature, int64_t sample,

@@ -44,6 +44,9 @@ vs_status vs_open_source(vs_context *context, const char *path, vs_arena *arena,
 /* A new record of what was recognized. */
 json_t *vs_describe_source(const vs_source *source);
 
+/* Makes zeros missing if the source says so. Returns whether any cell is infinite. */
+bool vs_clean_cells(const vs_source *source, double *cells, size_t count);
+
 /* The error for an infinite cell, at its place in the file. `samples` may be NULL. */
 vs_status vs_infinite_cell(const vs_source *source, int64_t feature, int64_t sample,
                            const vs_table *samples);

@@ -2,6 +2,7 @@
 #include "io/scan.h"
 #include "io/source.h"
 #include "io/vendors.h"
+#include "kernels/kernels.h"
 
 #include <math.h>
 
@@ -76,11 +77,16 @@ static const char *plain_format(const vs_scan *scan) {
     }
 }
 
-static const char *footer_remark(const vs_scan *scan) {
-    return scan->footer ? vs_format(&scan->context->scratch,
-                                    "; the text from line %lld on is no row, and is passed over",
-                                    (long long)scan->footer)
-                        : "";
+/* Each begins with "; ". */
+static const char *assumptions(const vs_scan *scan) {
+    vs_arena *scratch = &scan->context->scratch;
+    return vs_format(scratch, "%s%s%s", scan->point == ',' ? "; decimal commas" : "",
+                     scan->legacy ? "; text that is not UTF-8 is read as Windows-1252" : "",
+                     scan->footer
+                         ? vs_format(scratch,
+                                     "; the text from line %lld on is no row, and is passed over",
+                                     (long long)scan->footer)
+                         : "");
 }
 
 /* Samples may be numbered, and features may be wavelengths; other numbers are a row of data. */
@@ -133,11 +139,11 @@ static vs_status describe_columns(vs_source *source, const vs_scan *scan,
                        vs_strings_summary(&context->scratch, &layout->names, 6));
     for (int i = 0; i < vs_table_width(&layout->column_notes); i++)
         vs_table_add_rows_of(columns, vs_table_column(&layout->column_notes, i), positions);
-    source->remarks = vs_format(
-        arena, "%s%s%s%s%s", footer_remark(scan), scan->point == ',' ? "; decimal commas" : "",
-        source->format ? vs_flagged_features(context, &scan->table) : "",
-        vs_strings_count(&empty) ? "; empty, and so kept as annotations: " : "",
-        vs_strings_summary(&context->scratch, &empty, 4));
+    source->remarks =
+        vs_format(arena, "%s%s%s%s", assumptions(scan),
+                  source->format ? vs_flagged_features(context, &scan->table) : "",
+                  vs_strings_count(&empty) ? "; empty, and so kept as annotations: " : "",
+                  vs_strings_summary(&context->scratch, &empty, 4));
     return check_header(source, scan, &ids->text);
 }
 
@@ -177,6 +183,7 @@ vs_status vs_open_text_source(vs_source *source, const vs_input *input, vs_arena
     source->samples = source->lines_are_samples ? rows : columns;
     source->lines = rows.rows;
     source->line_length = columns.rows;
+    source->lines_at_once = VS_STRIP;
     source->read = read_spooled;
     return vs_check_memory(context, tables);
 }
@@ -211,8 +218,8 @@ vs_status vs_read_text_table(vs_context *context, const vs_input *input, bool ha
     }
     vs_release(&work, 0);
     VS_TRY(status);
-    if (scan.footer)
-        vs_tell(context, VARSTAB_NOTE, "%s:%s", input->path, footer_remark(&scan) + 1);
+    if (*assumptions(&scan))
+        vs_tell(context, VARSTAB_NOTE, "%s:%s", input->path, assumptions(&scan) + 1);
     infer_annotations(table, has_ids);
     return vs_check_memory(context, arena);
 }

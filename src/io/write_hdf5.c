@@ -22,8 +22,9 @@ static void copy_members(vs_h5 *h5, hid_t input, const char *name, hid_t into) {
     for (int64_t i = 0; i < vs_strings_count(&members); i++) {
         const char *member = vs_string(&members, i);
         /* The oldest AnnData kept the levels of its categories here. */
- bool levels = vs_has_suffix(member, "_categories") && vs_h5_kind(input, "obs") == H5I_DATASET;
- if (vs_h5_kind(into, member) == H5I_BADID && !levels)
+        bool levels =
+            vs_has_suffix(member, "_categories") && vs_h5_kind(input, "obs") == H5I_DATASET;
+        if (vs_h5_kind(into, member) == H5I_BADID && !levels)
             vs_h5_do(h5, H5Ocopy(group, member, into, member, H5P_DEFAULT, H5P_DEFAULT));
     }
 }

@@ -98,37 +98,62 @@ static void logarithms(const double *y, int count, double shift, double gain, do
 }
 
 /* With u = lambda x and phi(u) = expm1(u) / u, the fields are x phi, x^2 phi' and x^3 phi''. They
- * obey a recurrence that is stable upwards from exp(u) for large u, and downwards from the series
- * of phi'' for small u. */
-static void boxcox(const vs_boxcox_point *point, const vs_family_strip *strip) {
+ * obey a recurrence that is stable upwards from exp(u) unless every u is small, and then downwards
+ * from the series of phi''. Short loops overlap their iterations, as in vsn_start. */
+INLINE void boxcox_column(const vs_boxcox_point *point, const vs_family_strip *strip,
+                          const double *logs, size_t column, vs_row_jacobian *rows) {
     static const double second_derivative[] = {
         1.0 / 3,    1.0 / 4,     1.0 / 10,     1.0 / 36,      1.0 / 168,      1.0 / 960,
         1.0 / 6480, 1.0 / 50400, 1.0 / 443520, 1.0 / 4354560, 1.0 / 47174400, 1.0 / 558835200};
     const vs_fields out = strip->fields;
-    const double lambda = point->lambda, centre = point->centre;
-    const double inverse = lambda == 0 ? 0 : 1 / lambda;
-    const bool derivatives = strip->depth != VS_DEPTH_VALUE;
-    const int count = strip->columns * VS_STRIP;
-    const double *logs = point->logged ? strip->y : out.h;
-    if (!point->logged)
-        logarithms(strip->y, count, point->shift, 1, out.h);
-    vs_row_jacobian rows = {0};
-    for (int at = 0; at < count; at += LANES) {
-        vec x = load(logs + at) - centre;
-        mask here = is_present(x, strip->weight + at % VS_STRIP);
-        x = only(here, x);
-        vec u = lambda * x, power = exponential(u);
-        mask small = less(magnitude(u), splat(0.25));
-        vec phi2 = polynomial(u, second_derivative, 12);
-        vec phi1 = 0.5 * (power - u * phi2), phi = power - u * phi1;
-        vec h = (power - 1) * inverse, t = (x * power - h) * inverse;
-        store(out.present + at, only(here, splat(1)));
-        store(out.h + at, choose(small, x * phi, h));
-        add_to(rows.value + at % VS_STRIP, x);
-        if (derivatives) {
-            store(out.t + at, choose(small, x * x * phi1, t));
-            store(out.tt + at, choose(small, x * x * x * phi2, (x * x * power - 2 * t) * inverse));
-        }
+    const double lambda = point->lambda, inverse = lambda == 0 ? 0 : 1 / lambda;
+    const bool small = fabs(lambda) * point->reach < 0.25;
+    vec xs[VS_STRIP / LANES], powers[VS_STRIP / LANES];
+    UNROLL
+    for (int i = 0; i < VS_STRIP; i += LANES) {
+        vec x = load(logs + column + i) - point->centre;
+        mask here = is_present(x, strip->weight + i);
+        prefetch_ahead(strip->y + column, i);
+        xs[i / LANES] = x = only(here, x);
+        store(out.present + column + i, only(here, splat(1)));
+        store(out.h + column + i, x);
+        add_to(rows->value + i, x);
     }
+    if (lambda == 0 && strip->depth == VS_DEPTH_VALUE)
+        return;
+    UNROLL
+    for (int v = 0; v < VS_STRIP / LANES; v++)
+        powers[v] = exponential(lambda * xs[v]);
+    UNROLL
+    for (int i = 0; i < VS_STRIP; i += LANES) {
+        const vec x = xs[i / LANES], u = lambda * x, power = powers[i / LANES];
+        vec h, t, tt;
+        if (small) {
+            const vec phi2 = polynomial(u, second_derivative, 12), phi1 = 0.5 * (power - u * phi2);
+            h = x * (power - u * phi1);
+            t = x * x * phi1;
+            tt = x * x * x * phi2;
+        } else {
+            h = (power - 1) * inverse;
+            t = (x * power - h) * inverse;
+            tt = (x * x * power - 2 * t) * inverse;
+        }
+        store(out.h + column + i, h);
+        if (strip->depth == VS_DEPTH_VALUE)
+            continue;
+        store(out.t + column + i, t);
+        store(out.tt + column + i, tt);
+    }
+}
+
+static void boxcox(const vs_boxcox_point *point, const vs_family_strip *strip) {
+    const vs_boxcox_point own_point = *point; /* copies, which no store can change */
+    const vs_family_strip own_strip = *strip;
+    vs_row_jacobian rows = {0};
+    if (!point->logged)
+        logarithms(strip->y, strip->columns * VS_STRIP, point->shift, 1, strip->fields.h);
+    for (size_t j = 0; j < (size_t)own_strip.columns; j++)
+        boxcox_column(&own_point, &own_strip, own_point.logged ? own_strip.y : own_strip.fields.h,
+                      j * VS_STRIP, &rows);
     *strip->rows = rows;
 }

@@ -105,6 +105,7 @@ typedef struct {
  * The row sums are of x, in `rows->value` alone. */
 typedef struct {
     double lambda, shift, centre;
+    double reach; /* the largest |x| */
     bool logged;
 } vs_boxcox_point;
 

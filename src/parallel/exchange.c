@@ -40,7 +40,7 @@ static vs_status move_bytes(vs_context *context, const vs_team *team, const char
         if (rank != team->rank) {
             post(team, &requests, rank, next, (size_t)incoming[rank], false);
             post(team, &requests, rank, (char *)outgoing[rank], (size_t)sizes[rank], true);
-        } else if (sizes[rank]) {
+        } else if (sizes[rank] && outgoing[rank]) {
             memcpy(next, outgoing[rank], (size_t)sizes[rank]);
         }
     }

@@ -7,7 +7,7 @@
  * position, keeps the buckets that hold one, and drops the items outside them. */
 
 /* Many candidates get a wider digit, which leaves fewer for the next round. */
-enum { NARROW_DIGIT = 7, WIDE_DIGIT = 13, MOST_BUCKETS = 1 << 16 };
+enum { NARROW_DIGIT = 7, WIDE_DIGIT = 13, MOST_BUCKETS = 1 << 16, RUN = 256 };
 
 typedef struct {
     uint64_t low;   /* the first key */
@@ -46,8 +46,8 @@ static bool out_of_memory(const vs_items *items) {
 }
 
 /* Returns how many bits tell the keys apart. */
-static int enter_candidates(const vs_items *items, const vs_order_statistic *wanted, int count,
-                            int32_t *group_home, search *s) {
+static int enter_candidates(const vs_items *restrict items, const vs_order_statistic *wanted,
+                            int count, int32_t *group_home, search *restrict s) {
     memset(group_home, -1, (size_t)items->group_count * sizeof *group_home);
     for (int i = 0; i < count; i++) {
         if (group_home[wanted[i].group] < 0) {
@@ -60,13 +60,15 @@ static int enter_candidates(const vs_items *items, const vs_order_statistic *wan
     int64_t candidates = 0;
     for (int64_t i = 0; i < items->count; i++) {
         int group = group_of(items, i);
-        if (group < 0 || group_home[group] < 0)
-            continue;
-        uint64_t key = vs_ordered_bits(items->values[i]);
-        lowest = VS_MIN(lowest, key);
-        highest = VS_MAX(highest, key);
+        const int32_t home = group_home[VS_MAX(group, 0)];
+        const uint64_t key = vs_ordered_bits(items->values[i]);
+        const uint64_t wanted_mask =
+            -(uint64_t)((group | home) >= 0); /* a branch would be mispredicted */
+        lowest = VS_MIN(lowest, key | ~wanted_mask);
+        highest = VS_MAX(highest, key & wanted_mask);
         s->keys[candidates] = key;
-        s->homes[candidates++] = group_home[group];
+        s->homes[candidates] = home;
+        candidates += (int64_t)(wanted_mask & 1);
     }
     s->candidates = candidates;
     s->remaining = vs_total(items->team, candidates);
@@ -166,8 +168,7 @@ bool vs_select(const vs_items *items, vs_order_statistic *wanted, int count) {
 static void count_groups(const vs_items *items, int64_t *sizes) {
     for (int64_t i = 0; i < items->count; i++) {
         int group = group_of(items, i);
-        if (group >= 0)
-            sizes[group]++;
+        sizes[VS_MAX(group, 0)] += group >= 0;
     }
     vs_reduce_counts(items->team, VS_SUM, sizes, items->group_count);
 }
@@ -219,21 +220,23 @@ bool vs_quantiles(const vs_items *items, const double *probabilities, int count,
 
 /* Gives the number of items, and twice the average ranks of the lowest and the highest. */
 static int64_t rank_range(const vs_items *items, int64_t twice[2]) {
+    const double *values = items->values;
     double low = INFINITY, high = -INFINITY;
-    for (int64_t i = 0; i < items->count; i++)
-        if (group_of(items, i) == 0) {
-            low = VS_MIN(low, items->values[i]);
-            high = VS_MAX(high, items->values[i]);
+    int64_t lows = 0, highs = 0, count = 0;
+    for (int64_t i = 0; i < items->count; i++) {
+        count += !isnan(values[i]);
+        if (values[i] <= low) {
+            lows = values[i] < low ? 1 : lows + 1;
+            low = values[i];
         }
+        if (values[i] >= high) {
+            highs = values[i] > high ? 1 : highs + 1;
+            high = values[i];
+        }
+    }
     double ends[] = {low, -high};
     vs_reduce(items->team, VS_LOWEST, ends, 2);
-    int64_t counts[3] = {0};
-    for (int64_t i = 0; i < items->count; i++)
-        if (group_of(items, i) == 0) {
-            counts[0] += items->values[i] == ends[0];
-            counts[1] += items->values[i] == -ends[1];
-            counts[2]++;
-        }
+    int64_t counts[] = {low == ends[0] ? lows : 0, -high == ends[1] ? highs : 0, count};
     vs_reduce_counts(items->team, VS_SUM, counts, 3);
     twice[0] = counts[0] + 1;
     twice[1] = 2 * counts[2] - counts[1] + 1;
@@ -259,11 +262,18 @@ bool vs_rank_bands(const vs_items *items, int band_count, int32_t *bands) {
         bool ties_inside = (2 * edges[i].below + edges[i].equal + 1) * band_count <= cuts[i];
         tops[i] = ties_inside ? edges[i].value : nextafter(edges[i].value, -INFINITY);
     }
-    for (int64_t i = 0; i < items->count; i++) {
-        int32_t band = 0;
+    /* A run at a time and an edge at a time, which a compiler vectorizes. */
+    for (int64_t first = 0; first < items->count; first += RUN) {
+        const double *values = items->values + first;
+        const int run = (int)VS_MIN(RUN, items->count - first);
+        double above[RUN];
+        for (int i = 0; i < run; i++)
+            above[i] = isnan(values[i]) ? -1 : 0;
         for (int edge = 0; edge < edge_count; edge++)
-            band += items->values[i] > tops[edge];
-        bands[i] = group_of(items, i) == 0 ? band : -1;
+            for (int i = 0; i < run; i++)
+                above[i] += values[i] > tops[edge] ? 1.0 : 0.0;
+        for (int i = 0; i < run; i++)
+            bands[first + i] = (int32_t)above[i];
     }
     vs_release(items->arena, mark);
     return true;

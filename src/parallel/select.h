@@ -32,8 +32,8 @@ bool vs_select(const vs_items *items, vs_order_statistic *wanted, int count);
  * linear interpolation as in R's type 7, or NaN for an empty group. */
 bool vs_quantiles(const vs_items *items, const double *probabilities, int count, double *quantiles);
 
-/* Ranks the items of group 0, giving ties their average rank, and cuts the range of the ranks into
- * equal right-closed bands. An ignored item gets band -1. `bands` may be `items->groups`. */
+/* Ranks items that have no groups, giving ties their average rank, and cuts the range of the ranks
+ * into equal right-closed bands. An ignored item gets band -1.  */
 bool vs_rank_bands(const vs_items *items, int band_count, int32_t *bands);
 
 #endif

@@ -2,7 +2,7 @@
 
 void vs_sums_clear(vs_sum *sums, int64_t count) {
     for (int64_t i = 0; i < count; i++)
-        sums[i] = (vs_sum){.scale = 0x1p920};
+        sums[i] = (vs_sum){.scale = 0x1p928};
 }
 
 static void raise_bins(vs_sum *sum, double scale) {
@@ -16,8 +16,8 @@ bool vs_sum_widen(vs_sum *sum, double term) {
         *sum = (vs_sum){.scale = NAN};
         return false;
     }
-    int bin = (ilogb(term) + 1000) / 40 - 25; /* rounds down, also for negative exponents */
-    raise_bins(sum, ldexp(1, -40 * bin));
+    int bin = (ilogb(term) + 1 + 1024) / 32 - 32; /* rounds down, also for negative exponents */
+    raise_bins(sum, ldexp(1, -32 * bin));
     return true;
 }
 

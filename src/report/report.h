@@ -7,6 +7,6 @@
 #include <jansson.h>
 
 /* Local. Appends the page for a fit's record and its plots' numbers. */
-void vs_report(const json_t *record, const json_t *plots, vs_buffer *page);
+void vs_report(const json_t *record, const json_t *plots, vs_buffer *out);
 
 #endif

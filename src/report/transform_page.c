@@ -86,7 +86,7 @@ static void chart_profile(const vs_page *page) {
         return;
     vs_axis x = {"lambda", is_glog(page) && lambda.at[0] > 0 &&
                                lambda.at[lambda.count - 1] > 10 * lambda.at[0]};
-    vs_axis y = {"log-likelihood less its maximum", .used = true, 1.2 * cut, 0};
+    vs_axis y = {"relative log-likelihood", .used = true, 1.2 * cut, 0};
     vs_axis_cover(&x, lambda);
     vs_axis_cover(&y, loglik);
     vs_chart chart = vs_chart_begin(page->out, "Profile likelihood", x, y);

@@ -41,7 +41,8 @@ const vs_family vs_glog_family = {"glog",      true,         glog_fields, glog_j
 static void boxcox_fields(const vs_transformation *h, const double *alpha, int stride,
                           const vs_family_strip *strip) {
     (void)stride;
-    h->kernels->boxcox(&(vs_boxcox_point){h->lambda, -*alpha, h->centre, h->logged}, strip);
+    h->kernels->boxcox(&(vs_boxcox_point){h->lambda, -*alpha, h->centre, h->reach, h->logged},
+                       strip);
 }
 
 /* The kernel's h has the slope exp(lambda x) / y, and its row sums are of x = log y - centre. */

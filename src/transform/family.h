@@ -17,6 +17,7 @@ typedef struct {
      * digits. */
     bool centred;
     double centre; /* Box-Cox: the mean of log y if centred, else 0 */
+    double reach;  /* Box-Cox: how far log y gets from the centre */
     bool logged;   /* Box-Cox: the data are logarithms already */
 } vs_transformation;
 

@@ -57,7 +57,7 @@ static vs_status find_end(walk *w, double sign, double rise, double *end) {
         const double step = step_to(&at, best->value + rise - at.value),
                      width = fmin(fabs(t - origin), 1 / l->unit);
         *end = t + step;
-        if (sign * at.slope > 0 && fabs(step) * l->unit * pow(step / width, 2) < 1e-10 &&
+        if (sign * at.slope > 0 && fabs(step) * l->unit * pow(step / width, 2) < 1e-8 &&
             fabs(step) < 0.02 * width) {
             vs_buffer_append(&w->curve,
                              &(vs_profile_point){*end, best->value + rise,

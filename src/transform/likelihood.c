@@ -82,6 +82,10 @@ static void multiply_alphas(const vs_likelihood *l, const vs_model_sums *sums,
     out[0] -= along * sums->s_t;
 }
 
+static const double *common_direction(const vs_likelihood *l) {
+    return l->alphas > 1 ? l->common + 1 : NULL;
+}
+
 static void take_derivatives(vs_likelihood *l, double *gradient) {
     const vs_model_sums *sums = l->sums;
     const double n = sums->responses, rho = n / sums->sse, kappa = n / sums->weight,
@@ -100,7 +104,7 @@ static void take_derivatives(vs_likelihood *l, double *gradient) {
                               rho * own->s_diagonal / 10);
     }
     if (l->alphas)
-        multiply_alphas(l, sums, NULL, l->hessian_all);
+        multiply_alphas(l, sums, common_direction(l), l->hessian_all);
 }
 
 static vs_status evaluate(void *state, const double *point, vs_objective *objective,
@@ -110,8 +114,12 @@ static vs_status evaluate(void *state, const double *point, vs_objective *object
     *objective = (vs_objective){INFINITY, 0};
     if (is_outside(l))
         return VARSTAB_OK;
-    VS_TRY(vs_likelihood_sums(l, l->model, l->alphas ? VS_DEPTH_ALPHA : VS_DEPTH_LAMBDA, NULL,
-                              l->sums));
+    for (int v = 1; v < l->size; v++) /* going by the last point, a steep h needs less */
+        l->common[v] = l->alphas > 1 && l->diagonal[v] > 0 && isfinite(l->diagonal[v])
+                           ? 1 / sqrt(l->diagonal[v])
+                           : 1;
+    VS_TRY(vs_likelihood_sums(l, l->model, l->alphas ? VS_DEPTH_ALPHA : VS_DEPTH_LAMBDA,
+                              common_direction(l), l->sums));
     *objective = objective_of(l, l->sums);
     take_derivatives(l, gradient);
     vs_tell(l->context, VARSTAB_DETAIL, "lambda = %.10g, alpha = %.8g: F = %.9f%s", l->h.lambda,
@@ -128,17 +136,14 @@ static vs_status evaluate(void *state, const double *point, vs_objective *object
     return VARSTAB_OK;
 }
 
-static double sum_of_alphas(const vs_likelihood *l, const double *vector) {
-    double sum = 0;
-    for (int v = 1; v < l->size; v++)
-        sum += vector[v];
-    return sum;
+static double along_common(const vs_likelihood *l, const double *vector) {
+    return vs_dot(l->common, vector, l->size);
 }
 
-/* Solves within the plane of t and of all alphas together. */
+/* Solves within the plane of t and of the alphas' common direction. */
 static void solve_coarse(const vs_likelihood *l, double along[2]) {
-    vs_block2 block = vs_block2_factor(l->alphas ? sum_of_alphas(l, l->hessian_all) : 1,
-                                       l->t_is_held ? 0 : sum_of_alphas(l, l->hessian_t),
+    vs_block2 block = vs_block2_factor(l->alphas ? along_common(l, l->hessian_all) : 1,
+                                       l->t_is_held ? 0 : along_common(l, l->hessian_t),
                                        l->t_is_held ? 1 : l->hessian_t[0]);
     along[1] = l->t_is_held ? 0 : along[1];
     vs_block2_solve(&block, along, along);
@@ -147,7 +152,7 @@ static void solve_coarse(const vs_likelihood *l, double along[2]) {
 /* Exact within that plane, and the diagonal across it: Mandel's balancing preconditioner. */
 static vs_status precondition(void *state, const double *vector, double *out, bool *exact) {
     const vs_likelihood *l = state;
-    double along[] = {sum_of_alphas(l, vector), vector[0]}, back[2] = {0};
+    double along[] = {along_common(l, vector), vector[0]}, back[2] = {0};
     solve_coarse(l, along);
     *exact = l->alphas <= 1;
     vs_fill(out, l->size, 0);
@@ -161,7 +166,7 @@ static vs_status precondition(void *state, const double *vector, double *out, bo
     solve_coarse(l, back);
     out[0] = along[1] - back[1];
     for (int v = 1; v < l->size; v++)
-        out[v] += along[0] - back[0];
+        out[v] += (along[0] - back[0]) * l->common[v];
     return VARSTAB_OK;
 }
 
@@ -223,18 +228,15 @@ static vs_status find_range(vs_likelihood *l, double *point) {
     }
     l->unit = log(highest / lowest) / 2;
     l->h.centre = l->h.centred ? log(highest) - l->unit : 0;
-    l->highest_t = 300 / fmax(fabs(log(lowest) - l->h.centre), fabs(log(highest) - l->h.centre));
+    if (l->h.centred) { /* the mean of log y, on a part of the rows, is better than the middle */
+        l->thinning = model->most_thinning;
+        VS_TRY(vs_likelihood_sums(l, l->model, VS_DEPTH_VALUE, NULL, l->sums));
+        l->thinning = 1;
+        l->h.centre += l->sums->j.value / l->sums->weight;
+    }
+    l->h.reach = fmax(fabs(log(lowest) - l->h.centre), fabs(log(highest) - l->h.centre));
+    l->highest_t = 300 / l->h.reach;
     l->lowest_t = -l->highest_t;
-    if (!l->h.centred)
-        return VARSTAB_OK;
-    /* The mean of log y, or of a part of the rows, is a better centre than the middle of the range.
-     */
-    l->thinning = model->most_thinning;
-    VS_TRY(vs_likelihood_sums(l, l->model, VS_DEPTH_VALUE, NULL, l->sums));
-    l->thinning = 1;
-    l->h.centre += l->sums->j.value / l->sums->weight;
-    l->highest_t /= 2;
-    l->lowest_t /= 2;
     return VARSTAB_OK;
 }
 
@@ -255,6 +257,7 @@ vs_status vs_likelihood_create(vs_model *model, const vs_transformation *h, int 
                          .product_sums = vs_allocate(scratch, 1, sum_bytes),
                          .hessian_t = VS_NEW(scratch, double, size),
                          .hessian_all = VS_NEW(scratch, double, size),
+                         .common = VS_NEW(scratch, double, size),
                          .diagonal = VS_NEW(scratch, double, size),
                          .work = VS_NEW(scratch, double, size)};
     *point = VS_NEW(scratch, double, size);

@@ -28,7 +28,8 @@ typedef struct {
     vs_model_sums *sums, *product_sums;
     double slope_t;      /* dF/dt, also when t is held */
     double *hessian_t;   /* the Hessian times the direction of t */
-    double *hessian_all; /* the Hessian times the direction of all alphas together */
+    double *common;      /* the direction of the alphas that moves every sample's h alike */
+    double *hessian_all; /* the Hessian times that */
     double *diagonal, *work;
 } vs_likelihood;
 

@@ -32,13 +32,13 @@ typedef struct {
 
 enum { VS_ROW_RESPONSE, VS_ROW_R, VS_ROW_R2, VS_ROW_R3, VS_ROW_SUMS };
 
-vs_status vs_matrix_sums(vs_model *model, const vs_question *question, vs_model_sums *sums);
+vs_status vs_matrix_sums(vs_model *base, const vs_question *question, vs_model_sums *sums);
 
 /* Two passes: one for the effects, and one over the residuals. `details` comes allocated. */
 vs_status vs_matrix_detail(vs_matrix_model *model, const vs_transformation *h,
                            vs_matrix_details *details);
 
-vs_status vs_matrix_residuals(vs_model *model, const vs_transformation *h,
+vs_status vs_matrix_residuals(vs_model *base, const vs_transformation *h,
                               vs_residual_summary *summary, vs_result *result);
 
 #endif

@@ -64,8 +64,8 @@ struct vs_model {
 };
 
 /* `floor` is what every value must exceed, or minus infinity; a table then keeps log(y - floor). */
-vs_status vs_matrix_model_create(vs_result *result, double floor, vs_model **model);
-vs_status vs_table_model_create(vs_result *result, double floor, vs_model **model);
+vs_status vs_matrix_model_create(vs_result *result, double floor, vs_model **made);
+vs_status vs_table_model_create(vs_result *result, double floor, vs_model **made);
 
 /* Local. Fills `sums` from the kernels' VS_MOMENTS of one column and its VS_L_SUMS, adding to all
  * but `sample`. `anchors` are the column's means of r, pt and pa that are still to be taken out. */

@@ -46,7 +46,7 @@ typedef struct {
 vs_status vs_group_means(const vs_table_model *model, const vs_grouping *groups,
                          const double *values, size_t tile_stride, double *means);
 
-vs_status vs_table_sums(vs_model *model, const vs_question *question, vs_model_sums *sums);
+vs_status vs_table_sums(vs_model *base, const vs_question *question, vs_model_sums *sums);
 
 /* What a fit of h leaves. The arrays come allocated; `responses` and `residuals` may be NULL. */
 typedef struct {
@@ -60,7 +60,7 @@ typedef struct {
 vs_status vs_table_detail(vs_table_model *model, const vs_transformation *h,
                           vs_table_details *details);
 
-vs_status vs_table_residuals(vs_model *model, const vs_transformation *h,
+vs_status vs_table_residuals(vs_model *base, const vs_transformation *h,
                              vs_residual_summary *summary, vs_result *result);
 
 #endif

@@ -128,7 +128,9 @@ static void visit_tile(const void *argument, int64_t tile, vs_worker *worker) {
     if (job->details)
         keep_residuals(job, tile, rows, f.h,
                        job->details->outliers + (worker - model->crew->workers), sums);
-    vs_sums_add(worker->sums, sums, total_count(model));
+    for (int64_t k = 0; k < total_count(model); k++)
+        if (sums[k] != 0) /* most are, below the depth of alpha */
+            vs_sum_add(&worker->sums[k], sums[k]);
 }
 
 static vs_status sweep(const pass_job *job, int64_t count, double *totals) {

@@ -1,6 +1,5 @@
 #include "vsn/hessian.h"
 
-
 #include "core/record.h"
 #include "parallel/symmetric.h"
 

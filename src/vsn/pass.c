@@ -133,7 +133,7 @@ static void visit_rows(strip *s, const vs_tile *tile, const uint8_t *rows, int c
 /* Gathering rows costs about a quarter of visiting them, so a tile that is mostly wanted is taken
  * whole. */
 static int wanted_rows(const int8_t *seen, int rows, uint8_t *list) {
-    int count = 0;
+    uint16_t count = 0;
     for (int i = 0; i < rows; i++)
         count += seen[i] != 0;
     if (4 * count >= 3 * rows) {
@@ -243,7 +243,7 @@ static void find_lowest(vs_vsn_model *model) {
     const int32_t *stratum = model->calibration->stratum;
     const double *values = model->row_lowest;
     for (int64_t i = 0, rows = model->matrix->rows; i < rows; i++)
-        if (stratum[i] >= 0 && values[i] < lowest[stratum[i]] && model->kept[i])
+        if (values[i] < lowest[VS_MAX(stratum[i], 0)] && model->kept[i])
             lowest[stratum[i]] = values[i];
     vs_reduce(&model->context->world, VS_LOWEST, lowest, model->calibration->strata);
     const vs_vsn_sample *pair = model->calibration->pairs;

@@ -126,8 +126,7 @@ static vs_status fit_batch(vs_vsn_model *model, const vs_anchors *anchors, int f
 /* A batch is held three times over while it is fetched. */
 static int batch_width(const vs_matrix *matrix) {
     vs_context *context = matrix->context;
-    double room =
-        vs_matrix_streams(matrix) ? vs_spare_bytes(matrix) : 48e6;
+    double room = vs_matrix_streams(matrix) ? vs_spare_bytes(matrix) : 48e6;
     double width =
         fmax(room / (3.0 * sizeof(double) * (double)matrix->features), vs_threads(context));
     vs_reduce(&context->world, VS_LOWEST, &width, 1);

@@ -24,8 +24,7 @@ typedef struct {
 
 static void select_rows(vs_vsn_model *model, int64_t strip_stride) {
     const vs_matrix *matrix = model->matrix;
-    for (int64_t i = 0; i < matrix->rows; i++)
-        model->kept[i] = model->usable[i];
+    memcpy(model->kept, model->usable, (size_t)matrix->rows);
     for (int64_t i = 0; strip_stride > 1 && i < matrix->rows; i += VS_STRIP)
         if ((matrix->first_row + i) / VS_STRIP % strip_stride)
             memset(model->kept + i, 0, VS_STRIP);
@@ -177,12 +176,14 @@ static vs_status choose_change(joint_fit *fit, int64_t *changed) {
                             vs_number(context, VS_OPTION_LTS_QUANTILE)};
     (void)vs_trim(&trimming, &context->scratch, fit->change);
     VS_TRY(vs_agree_on_memory(context, NULL));
-    *changed = 0;
-    for (int64_t i = 0; i < matrix->rows; i++) {
-        fit->change[i] = (int8_t)(fit->change[i] - model->kept[i]);
-        *changed += fit->change[i] != 0;
+    int8_t *change = fit->change;
+    const int8_t *kept = model->kept;
+    int64_t count = 0;
+    for (int64_t i = 0; i < trimming.rows; i++) {
+        change[i] = (int8_t)(change[i] - kept[i]);
+        count += change[i] != 0;
     }
-    *changed = vs_total(&matrix->grid.down, *changed);
+    *changed = vs_total(&matrix->grid.down, count);
     vs_free(&context->scratch, variance);
     vs_free(&context->scratch, level);
     return VARSTAB_OK;

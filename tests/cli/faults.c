@@ -1,6 +1,6 @@
-/* A library to preload, which makes one system call go wrong on the files whose names hold FAULT_FILE.
- * FAULT is CALL:WHAT:N: from its Nth use, the call fails with errno WHAT, or raises the signal -WHAT.
- * With FAULT_RANK, only on that rank. */
+/* A library to preload, which makes one system call go wrong on the files whose names hold
+ * FAULT_FILE. FAULT is CALL:WHAT:N: from its Nth use, the call fails with errno WHAT, or raises the
+ * signal -WHAT. With FAULT_RANK, only on that rank. */
 #undef _FILE_OFFSET_BITS /* both sets of names are defined below */
 #include <dlfcn.h>
 #include <errno.h>
@@ -48,11 +48,15 @@ static bool fails(const char *call, int descriptor) {
 WRAP(ssize_t, pread, "read", (int fd, void *to, size_t size, off_t at), (fd, to, size, at))
 WRAP(ssize_t, pread64, "read", (int fd, void *to, size_t size, off64_t at), (fd, to, size, at))
 WRAP(ssize_t, write, "write", (int fd, const void *from, size_t size), (fd, from, size))
-WRAP(ssize_t, pwrite, "write", (int fd, const void *from, size_t size, off_t at), (fd, from, size, at))
-WRAP(ssize_t, pwrite64, "write", (int fd, const void *from, size_t size, off64_t at), (fd, from, size, at))
+WRAP(ssize_t, pwrite, "write", (int fd, const void *from, size_t size, off_t at),
+     (fd, from, size, at))
+WRAP(ssize_t, pwrite64, "write", (int fd, const void *from, size_t size, off64_t at),
+     (fd, from, size, at))
 WRAP(ssize_t, writev, "write", (int fd, const struct iovec *from, int count), (fd, from, count))
-WRAP(ssize_t, pwritev, "write", (int fd, const struct iovec *from, int count, off_t at), (fd, from, count, at))
-WRAP(int, fallocate64, "allocate", (int fd, int mode, off64_t at, off64_t size), (fd, mode, at, size))
+WRAP(ssize_t, pwritev, "write", (int fd, const struct iovec *from, int count, off_t at),
+     (fd, from, count, at))
+WRAP(int, fallocate64, "allocate", (int fd, int mode, off64_t at, off64_t size),
+     (fd, mode, at, size))
 WRAP(int, fdatasync, "sync", (int fd), (fd))
 WRAP(int, flock, "lock", (int fd, int operation), (fd, operation))
 /* NOLINTEND(bugprone-macro-parentheses,readability-inconsistent-declaration-parameter-name) */

@@ -33,6 +33,7 @@ FORMS = {
     "trailing separators": CLEAN.replace("\n", "\t\n"),
     "trailing in rows only": CSV.replace("\n", ",\n").replace("B,\n", "B\n"),
     "header one short": CLEAN[3:],
+    "spaces after commas": CLEAN.replace("\t", ", "),
     "padded numbers": CLEAN.replace("\t1.5", "\t 1.5 "),
     **{f"missing as {token!r}": CLEAN.replace("NA", token) for token in ("", "NaN", "null", "#N/A", "Filtered")},
 }

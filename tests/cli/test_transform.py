@@ -245,5 +245,6 @@ def test_mistakes_on_a_matrix():
     fails("boxcox in.tsv", "2 are not", "-3 for feature 'g7'", "'s2'", ranks=2)
     fails("glog in.tsv --samples sheet.tsv --design '~ slide * dye'", "no residual degrees of freedom", ranks=2)
     fails("glog in.tsv --samples sheet.tsv --pair-by dye --channel slide", "two levels")
-    write_table("table.tsv", y=[1, 2, 3], g=list("abc"), x=["1", "2", "3"])
+    write_table("table.tsv", y=[1, 2, 3], g=list("abc"), x=["1.5", "2,500.5", "3"])
+    fails("boxcox table.tsv --formula 'y ~ x'", "line 3", "'2,500.5'", "factor(x)")
     fails("boxcox table.tsv --formula 'y ~ g'", "no residual degrees of freedom")

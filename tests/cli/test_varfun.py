@@ -69,8 +69,8 @@ def test_the_log_transformation():
 
 def test_an_indirect_method_says_when_it_fails():
     x = np.arange(100.0)
-    write_hdf5("in.h5", x=x, y=np.exp(2 * np.sin(x / 8)) * np.random.default_rng(0).chisquare(0.4, 100))
-    fails("varfun in.h5 --x x --variance y --df 0.4 --method indirect-ubr -o out.tsv", "did not converge", code=3)
+    write_hdf5("in.h5", x=x, y=np.exp(2 * np.sin(x / 8)) * np.random.default_rng(17).chisquare(2, 100))
+    fails("varfun in.h5 --x x --variance y --df 2 --method indirect-gml -o out.tsv", "did not converge", code=3)
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])

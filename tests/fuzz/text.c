@@ -1,4 +1,5 @@
-/* Any bytes, read as a matrix and as a table, give an error that names the file or a whole result. */
+/* Any bytes, read as a matrix and as a table, give an error that names the file or a whole result.
+ */
 #include "fuzz.h"
 
 #include "core/files.h"
@@ -12,7 +13,8 @@
 static void check_table(const vs_table *table) {
     for (int i = 0; i < vs_table_width(table); i++) {
         const vs_column *column = vs_table_column(table, i);
-        require((column->kind == VS_TEXT ? vs_strings_count(&column->text) : VS_COUNT(column->numbers, double)) == table->rows);
+        require((column->kind == VS_TEXT ? vs_strings_count(&column->text)
+                                         : VS_COUNT(column->numbers, double)) == table->rows);
     }
 }
 

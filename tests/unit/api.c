@@ -7,7 +7,8 @@ enum { ROWS = 900, SAMPLES = 4 };
 
 static double cell(int64_t row, int sample) {
     const double at = (double)(row * SAMPLES + sample);
-    return (1 + sample) * (40 + exp(4 + 3 * sin((double)row) + 0.2 * sin(at * at)) + 9 * cos(at * at * 3));
+    return (1 + sample) *
+           (40 + exp(4 + 3 * sin((double)row) + 0.2 * sin(at * at)) + 9 * cos(at * at * 3));
 }
 
 /* Rank 0 of several gives nothing. */
@@ -31,7 +32,8 @@ static varstab_data *matrix_on(varstab_context *context, MPI_Comm communicator) 
 }
 
 static void all_ranks_together_give_the_bits_of_one_alone(void **state) {
-    varstab_status (*const methods[])(varstab_data *, varstab_result **) = {varstab_vsn, varstab_glog, varstab_boxcox, varstab_varfun};
+    varstab_status (*const methods[])(varstab_data *, varstab_result **) = {
+        varstab_vsn, varstab_glog, varstab_boxcox, varstab_varfun};
     varstab_context *alone;
     assert_int_equal(varstab_context_create(MPI_COMM_SELF, &alone), VARSTAB_OK);
     varstab_data *data[] = {matrix_on(*state, MPI_COMM_WORLD), matrix_on(alone, MPI_COMM_SELF)};
@@ -41,8 +43,10 @@ static void all_ranks_together_give_the_bits_of_one_alone(void **state) {
             varstab_result *result;
             assert_int_equal(methods[m](data[k], &result), VARSTAB_OK);
             assert_true(varstab_result_number(result, "converged") == 1);
-            assert_int_equal(methods[m] == varstab_varfun ? varstab_result_column(result, "log_variance", 0, ROWS, values[k])
-                                                          : varstab_result_values(result, 0, ROWS, values[k]), VARSTAB_OK);
+            assert_int_equal(methods[m] == varstab_varfun
+                                 ? varstab_result_column(result, "log_variance", 0, ROWS, values[k])
+                                 : varstab_result_values(result, 0, ROWS, values[k]),
+                             VARSTAB_OK);
             varstab_result_destroy(result);
         }
         assert_true(isfinite(values[0][ROWS - 1]));
@@ -59,10 +63,15 @@ static void a_fit_in_memory_is_applied_and_read(void **state) {
     double a[SAMPLES], b[SAMPLES], values[SAMPLES];
     assert_int_equal(varstab_vsn(data, &fit), VARSTAB_OK);
     assert_int_equal(varstab_apply(fit, data, &applied), VARSTAB_OK);
-    assert_int_equal(varstab_result_numbers(fit, "a", SAMPLES, a) + varstab_result_numbers(fit, "b", SAMPLES, b), 2 * SAMPLES);
+    assert_int_equal(varstab_result_numbers(fit, "a", SAMPLES, a) +
+                         varstab_result_numbers(fit, "b", SAMPLES, b),
+                     2 * SAMPLES);
     assert_int_equal(varstab_result_values(applied, 300, 1, values), VARSTAB_OK);
     for (int j = 0; j < SAMPLES; j++)
-        ASSERT_NEAR(values[j], asinh(exp(b[j]) * cell(300, j) + a[j]) / M_LN2 - varstab_result_number(fit, "offset.0"), 1e-12);
+        ASSERT_NEAR(values[j],
+                    asinh(exp(b[j]) * cell(300, j) + a[j]) / M_LN2 -
+                        varstab_result_number(fit, "offset.0"),
+                    1e-12);
     assert_string_equal(varstab_result_text(fit, "version"), varstab_version());
     assert_non_null(strstr(varstab_result_json(fit), "\"sigma2\""));
     assert_int_equal(varstab_result_values(applied, ROWS, 1, values), VARSTAB_BAD_USAGE);
@@ -83,8 +92,10 @@ static void a_table_is_fitted_by_formula(void **state) {
         groups[i] = (first + i) % 2 ? "b" : "a";
         y[i] = pow(2 + 5 * x[i] + (*groups[i] == 'b') + 0.01 * sin(x[i] * x[i] * 1e7), 2);
     }
-    assert_false(varstab_table_create(*state, rows, &table) || varstab_data_add_numbers(table, VARSTAB_ROWS, "y", y) ||
-                 varstab_data_add_numbers(table, VARSTAB_ROWS, "x", x) || varstab_data_add_text(table, VARSTAB_ROWS, "g", groups));
+    assert_false(varstab_table_create(*state, rows, &table) ||
+                 varstab_data_add_numbers(table, VARSTAB_ROWS, "y", y) ||
+                 varstab_data_add_numbers(table, VARSTAB_ROWS, "x", x) ||
+                 varstab_data_add_text(table, VARSTAB_ROWS, "g", groups));
     assert_false(varstab_set(*state, "formula", "y ~ x + g") || varstab_boxcox(table, &result));
     ASSERT_NEAR(varstab_result_number(result, "lambda"), 0.5, 0.005);
     assert_string_equal(varstab_result_text(result, "coefficients.2.name"), "gb");
@@ -99,15 +110,19 @@ static void mistakes_come_back_as_codes_on_every_rank(void **state) {
     int rank;
     MPI_Comm_rank(MPI_COMM_WORLD, &rank);
     assert_int_equal(varstab_set(*state, "lts-quantile", "7"), VARSTAB_BAD_USAGE);
-    assert_int_equal(varstab_read_matrix(*state, 1, (const char *[]){"absent.tsv"}, &data), VARSTAB_FAILED);
+    assert_int_equal(varstab_read_matrix(*state, 1, (const char *[]){"absent.tsv"}, &data),
+                     VARSTAB_FAILED);
     assert_non_null(strstr(varstab_error(*state), "absent.tsv"));
-    assert_int_equal(varstab_matrix_create(*state, 1, 2, (double[]){1, rank ? 2 : INFINITY}, &data), VARSTAB_FAILED);
+    assert_int_equal(varstab_matrix_create(*state, 1, 2, (double[]){1, rank ? 2 : INFINITY}, &data),
+                     VARSTAB_FAILED);
     assert_non_null(strstr(varstab_error(*state), "infinite"));
     assert_null(data);
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {TEST(all_ranks_together_give_the_bits_of_one_alone), TEST(a_fit_in_memory_is_applied_and_read),
-                                       TEST(a_table_is_fitted_by_formula), TEST(mistakes_come_back_as_codes_on_every_rank)};
+    const struct CMUnitTest tests[] = {TEST(all_ranks_together_give_the_bits_of_one_alone),
+                                       TEST(a_fit_in_memory_is_applied_and_read),
+                                       TEST(a_table_is_fitted_by_formula),
+                                       TEST(mistakes_come_back_as_codes_on_every_rank)};
     return RUN_UNDER_MPI(tests);
 }

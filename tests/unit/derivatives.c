@@ -1,4 +1,5 @@
-/* The gradients and Hessians that Newton's method is given, against finite differences of the objective. */
+/* The gradients and Hessians that Newton's method is given, against finite differences of the
+ * objective. */
 #include "harness.h"
 
 #include "api/call.h"
@@ -15,13 +16,16 @@ static void set_all(vs_context *context, const char *const *options) {
 
 /* Rank 0 gives everything. As a table, the first sample is the response. */
 static vs_result *begin(vs_context *context, bool as_table, double missing) {
-    static const char *const slides[] = {"a", "b", "c", "c", "b", "a"}, *const dyes[] = {"g", "r", "g", "r", "g", "r"};
+    static const char *const slides[] = {"a", "b", "c", "c", "b", "a"}, *const dyes[] = {"g", "r",
+                                                                                         "g", "r",
+                                                                                         "g", "r"};
     static double values[ROWS * SAMPLES], genes[ROWS], halves[ROWS], first[ROWS];
     const int64_t rows = vs_is_root(context) ? ROWS : 0;
     vs_data *data;
     vs_result *result;
     for (uint64_t i = 0; i < (uint64_t)ROWS * SAMPLES; i++) {
-        values[i] = 30 + exp(7 * vs_uniform(1, i / SAMPLES) + 0.5 * vs_uniform(2, i)) + 20 * vs_uniform(3, i);
+        values[i] = 30 + exp(7 * vs_uniform(1, i / SAMPLES) + 0.5 * vs_uniform(2, i)) +
+                    20 * vs_uniform(3, i);
         values[i] = vs_uniform(4, i) < missing ? NAN : values[i];
     }
     for (size_t i = 0; i < ROWS; i++) {
@@ -29,11 +33,14 @@ static vs_result *begin(vs_context *context, bool as_table, double missing) {
         halves[i] = (double)(vs_mix(5, i) % 2);
         first[i] = values[i * SAMPLES];
     }
-    assert_false(as_table ? varstab_table_create(context, rows, &data) : varstab_matrix_create(context, rows, SAMPLES, values, &data));
-    assert_false(varstab_data_add_numbers(data, VARSTAB_ROWS, "gene", genes) || varstab_data_add_numbers(data, VARSTAB_ROWS, "half", halves) ||
+    assert_false(as_table ? varstab_table_create(context, rows, &data)
+                          : varstab_matrix_create(context, rows, SAMPLES, values, &data));
+    assert_false(varstab_data_add_numbers(data, VARSTAB_ROWS, "gene", genes) ||
+                 varstab_data_add_numbers(data, VARSTAB_ROWS, "half", halves) ||
                  varstab_data_add_numbers(data, VARSTAB_ROWS, "y", first));
     if (!as_table)
-        assert_false(varstab_data_add_text(data, VARSTAB_SAMPLES, "slide", slides) || varstab_data_add_text(data, VARSTAB_SAMPLES, "dye", dyes));
+        assert_false(varstab_data_add_text(data, VARSTAB_SAMPLES, "slide", slides) ||
+                     varstab_data_add_text(data, VARSTAB_SAMPLES, "dye", dyes));
     assert_false(vs_result_create(context, "test", data, &result));
     result->own_data = data;
     return result;
@@ -46,7 +53,8 @@ static void end(vs_context *context, vs_result *result) {
 
 /* Gives the Hessian times a direction, after checking it and the gradient along that direction. The
  * step is short enough that `advance` is a straight line in the local coordinates. */
-static void check_along(const vs_newton_problem *p, const double *point, const double *direction, bool multiplies, double *product) {
+static void check_along(const vs_newton_problem *p, const double *point, const double *direction,
+                        bool multiplies, double *product) {
     const double step = 2e-4;
     double gradient[MOST], ends[2][MOST], values[2];
     vs_objective middle, other;
@@ -59,9 +67,11 @@ static void check_along(const vs_newton_problem *p, const double *point, const d
         assert_false(p->evaluate(p->state, ends[side], &other, (double[MOST]){0}));
         values[side] = other.value;
     }
-    const double slope = vs_dot(gradient, direction, p->size), bend = vs_dot(product, direction, p->size);
+    const double slope = vs_dot(gradient, direction, p->size),
+                 bend = vs_dot(product, direction, p->size);
     ASSERT_NEAR((values[1] - values[0]) / (2 * step), slope, 1e-6 * (fabs(slope) + fabs(bend)));
-    ASSERT_NEAR((values[1] + values[0] - 2 * middle.value) / (step * step), bend, 1e-4 * fabs(bend) + 4e-15 * fabs(middle.value) / (step * step));
+    ASSERT_NEAR((values[1] + values[0] - 2 * middle.value) / (step * step), bend,
+                1e-4 * fabs(bend) + 4e-15 * fabs(middle.value) / (step * step));
 }
 
 static void check_vsn(vs_context *context, const char *const *options) {
@@ -73,7 +83,8 @@ static void check_vsn(vs_context *context, const char *const *options) {
     vs_newton_problem p;
     vs_newton newton;
     double point[MOST], direction[MOST], product[MOST], solved[MOST];
-    assert_false(vs_calibration_create(result, NULL, &calibration) || vs_vsn_model_create(calibration, &model) || vs_vsn_choose_rows(&model) ||
+    assert_false(vs_calibration_create(result, NULL, &calibration) ||
+                 vs_vsn_model_create(calibration, &model) || vs_vsn_choose_rows(&model) ||
                  vs_vsn_start(&model, point) || vs_vsn_objective_create(&model, &objective, &p));
     model.seen = model.kept = model.usable;
     for (uint64_t seed = 0; seed < 4; seed++) {
@@ -84,8 +95,10 @@ static void check_vsn(vs_context *context, const char *const *options) {
     /* At the optimum the assembled Hessian must undo the product. */
     bool exact;
     assert_true(vs_newton_create(&newton, &context->scratch, p));
-    assert_false(vs_newton_minimize(&newton, point, 1e-8, 100) || vs_vsn_hessian_create(&objective, calibration->strata, &objective.direct));
-    assert_false(p.multiply(p.state, direction, product) || p.precondition(p.state, product, solved, &exact));
+    assert_false(vs_newton_minimize(&newton, point, 1e-8, 100) ||
+                 vs_vsn_hessian_create(&objective, calibration->strata, &objective.direct));
+    assert_false(p.multiply(p.state, direction, product) ||
+                 p.precondition(p.state, product, solved, &exact));
     assert_true(newton.converged && exact);
     for (int i = 0; i < p.size; i++)
         ASSERT_NEAR(solved[i], direction[i], 1e-9);
@@ -101,17 +114,20 @@ static void vsn_with_strata_and_split_samples(void **state) {
     check_vsn(*state, (const char *[]){"strata", "half", "grid", grid, NULL});
 }
 
-static void check_transform(vs_context *context, const vs_family *family, int alphas, double missing, const char *const *options) {
+static void check_transform(vs_context *context, const vs_family *family, int alphas,
+                            double missing, const char *const *options) {
     set_all(context, options);
     vs_result *result = begin(context, vs_given(context, VS_OPTION_FORMULA), missing);
     double alpha[SAMPLES] = {0}, direction[MOST] = {0}, product[MOST], *point;
     vs_transformation h = {family, .alpha = alpha, .per_sample = alphas > 1};
     vs_model *model;
     vs_likelihood l;
-    assert_false((result->data->is_matrix ? vs_matrix_model_create : vs_table_model_create)(result, family->logarithmic ? -INFINITY : 0, &model));
+    assert_false((result->data->is_matrix ? vs_matrix_model_create : vs_table_model_create)(
+        result, family->logarithmic ? -INFINITY : 0, &model));
     h.centred = model->absorbs_constant;
     h.logged = model->logged;
-    assert_false(vs_choose_kernels(context, &h.kernels) || vs_likelihood_create(model, &h, alphas, &l, &point));
+    assert_false(vs_choose_kernels(context, &h.kernels) ||
+                 vs_likelihood_create(model, &h, alphas, &l, &point));
     point[0] = family->logarithmic ? 7 : 0.3;
     for (uint64_t seed = 0; seed < 3; seed++) {
         for (int i = 0; i <= alphas; i++)
@@ -127,10 +143,11 @@ static void check_transform(vs_context *context, const vs_family *family, int al
 }
 
 static void glog_and_boxcox_on_a_matrix(void **state) {
-    const char *const *models[] = {(const char *[]){NULL}, (const char *[]){"design", "~ slide", NULL},
-                                   (const char *[]){"pair-by", "slide", "channel", "dye", NULL},
-                                   (const char *[]){"replicates", "gene", "design", "~ dye", NULL},
-                                   (const char *[]){"no-sample-effects", "true", "design", "~ 0", NULL}};
+    const char *const *models[] = {
+        (const char *[]){NULL}, (const char *[]){"design", "~ slide", NULL},
+        (const char *[]){"pair-by", "slide", "channel", "dye", NULL},
+        (const char *[]){"replicates", "gene", "design", "~ dye", NULL},
+        (const char *[]){"no-sample-effects", "true", "design", "~ 0", NULL}};
     for (int k = 0; k < 2 * VS_LENGTH(models); k++) {
         check_transform(*state, &vs_boxcox_family, 0, k % 2 * 0.2, models[k / 2]);
         check_transform(*state, &vs_glog_family, 1, k % 2 * 0.2, models[k / 2]);
@@ -139,14 +156,19 @@ static void glog_and_boxcox_on_a_matrix(void **state) {
 }
 
 static void glog_and_boxcox_on_a_table(void **state) {
-    const char *const formulas[] = {"y ~ gene * factor(half)", "y ~ factor(gene) + half", "y ~ 0 + gene"};
+    const char *const formulas[] = {"y ~ gene * factor(half)", "y ~ factor(gene) + half",
+                                    "y ~ 0 + gene"};
     for (int k = 0; k < VS_LENGTH(formulas); k++) {
-        check_transform(*state, &vs_boxcox_family, 0, 0.1, (const char *[]){"formula", formulas[k], NULL});
-        check_transform(*state, &vs_glog_family, 1, 0.1, (const char *[]){"formula", formulas[k], NULL});
+        check_transform(*state, &vs_boxcox_family, 0, 0.1,
+                        (const char *[]){"formula", formulas[k], NULL});
+        check_transform(*state, &vs_glog_family, 1, 0.1,
+                        (const char *[]){"formula", formulas[k], NULL});
     }
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {TEST(vsn), TEST(vsn_with_strata_and_split_samples), TEST(glog_and_boxcox_on_a_matrix), TEST(glog_and_boxcox_on_a_table)};
+    const struct CMUnitTest tests[] = {TEST(vsn), TEST(vsn_with_strata_and_split_samples),
+                                       TEST(glog_and_boxcox_on_a_matrix),
+                                       TEST(glog_and_boxcox_on_a_table)};
     return RUN_UNDER_MPI(tests);
 }

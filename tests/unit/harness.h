@@ -14,7 +14,8 @@
 
 #define ASSERT_NEAR(got, wanted, tolerance) assert_near(got, wanted, tolerance, __FILE__, __LINE__)
 
-static inline void assert_near(double got, double wanted, double tolerance, const char *file, int line) {
+static inline void assert_near(double got, double wanted, double tolerance, const char *file,
+                               int line) {
     if (!(fabs(got - wanted) <= tolerance)) {
         print_error("%.17g is not within %g of %.17g\n", got, tolerance, wanted);
         _fail(file, line);

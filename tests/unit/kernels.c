@@ -1,5 +1,5 @@
-/* Every kernel that this CPU can run, against the plain one and against finite differences. It needs no
- * library but libm, so that it can be cross-compiled and run under an emulator. */
+/* Every kernel that this CPU can run, against the plain one and against finite differences. It
+ * needs no library but libm, so that it can be cross-compiled and run under an emulator. */
 #include "core/basics.h"
 #include "core/hash.h"
 #include "plain_kernels.h"
@@ -17,13 +17,16 @@ static void expect(const char *what, double got, real wanted, real tolerance) {
     if (isnan(wanted) ? isnan(got) : fabsl(got - wanted) <= tolerance)
         return;
     if (failures++ < 20)
-        printf("%s, %s: %.17g, expected %.17Lg within %Lg\n", kernels->name, what, got, wanted, tolerance);
+        printf("%s, %s: %.17g, expected %.17Lg within %Lg\n", kernels->name, what, got, wanted,
+               tolerance);
 }
 
-/* Values of either sign over `decades` powers of ten, a tenth of them missing, and one empty row. */
+/* Values of either sign over `decades` powers of ten, a tenth of them missing, and one empty row.
+ */
 static void draw(uint64_t seed, int columns, double decades, double negative_share) {
     for (uint64_t i = 0; i < (uint64_t)columns * VS_STRIP; i++) {
-        y[i] = pow(10, decades * vs_uniform(seed, 3 * i)) * (vs_uniform(seed, 3 * i + 1) < negative_share ? -1 : 1);
+        y[i] = pow(10, decades * vs_uniform(seed, 3 * i)) *
+               (vs_uniform(seed, 3 * i + 1) < negative_share ? -1 : 1);
         y[i] = vs_uniform(seed, 3 * i + 2) < 0.1 || i % VS_STRIP == 7 ? NAN : y[i];
     }
 }
@@ -31,7 +34,8 @@ static void draw(uint64_t seed, int columns, double decades, double negative_sha
 static void check_vsn(int columns, double decades) {
     static vs_vsn_sample samples[MOST_COLUMNS];
     static vs_vsn_cells cells[MOST_COLUMNS];
-    static double sums[MOST_COLUMNS * VS_VSN_SUMS], direction[2 * MOST_COLUMNS], spread[2 * MOST_COLUMNS];
+    static double sums[MOST_COLUMNS * VS_VSN_SUMS], direction[2 * MOST_COLUMNS],
+        spread[2 * MOST_COLUMNS];
     static real wanted[MOST_COLUMNS * VS_VSN_SUMS];
     real jacobian, wanted_squares[VS_STRIP];
     vs_vsn_rows rows;
@@ -86,14 +90,17 @@ static void check_elementary(void) {
 typedef real function(real y, real t, real alpha);
 enum { VALUE, T, TT, A, TA, AA, DERIVATIVES };
 
-static void differentiate(function *f, real at, real t, real alpha, real unit, real out[DERIVATIVES]) {
+static void differentiate(function *f, real at, real t, real alpha, real unit,
+                          real out[DERIVATIVES]) {
     const real dt = 3e-5L, da = dt * unit;
     out[VALUE] = f(at, t, alpha);
     out[T] = (f(at, t + dt, alpha) - f(at, t - dt, alpha)) / (2 * dt);
     out[A] = (f(at, t, alpha + da) - f(at, t, alpha - da)) / (2 * da);
     out[TT] = (f(at, t + dt, alpha) - 2 * out[VALUE] + f(at, t - dt, alpha)) / (dt * dt);
     out[AA] = (f(at, t, alpha + da) - 2 * out[VALUE] + f(at, t, alpha - da)) / (da * da);
-    out[TA] = (f(at, t + dt, alpha + da) - f(at, t - dt, alpha + da) - f(at, t + dt, alpha - da) + f(at, t - dt, alpha - da)) / (4 * dt * da);
+    out[TA] = (f(at, t + dt, alpha + da) - f(at, t - dt, alpha + da) - f(at, t + dt, alpha - da) +
+               f(at, t - dt, alpha - da)) /
+              (4 * dt * da);
 }
 
 static double fields[DERIVATIVES + 1][FEW_CELLS], weights[VS_STRIP], column_sums[FEW * VS_L_SUMS];
@@ -103,8 +110,14 @@ static vs_family_strip family_strip(vs_depth depth) {
     for (int i = 0; i < VS_STRIP; i++)
         weights[i] = i % 4 / 4.0;
     vs_fill(column_sums, VS_LENGTH(column_sums), 0);
-    return (vs_family_strip){y, FEW, weights, depth,
-                             {fields[DERIVATIVES], fields[VALUE], fields[T], fields[TT], fields[A], fields[TA], fields[AA]}, &row_sums, column_sums};
+    return (vs_family_strip){y,
+                             FEW,
+                             weights,
+                             depth,
+                             {fields[DERIVATIVES], fields[VALUE], fields[T], fields[TT], fields[A],
+                              fields[TA], fields[AA]},
+                             &row_sums,
+                             column_sums};
 }
 
 static void check_fields(function *f, int at, real t, real alpha, int count) {
@@ -114,7 +127,8 @@ static void check_fields(function *f, int at, real t, real alpha, int count) {
         differentiate(f, y[at], t, alpha, 1, wanted);
     expect("presence", fields[DERIVATIVES][at], present, 0);
     for (int k = 0; k < count; k++)
-        expect(k ? "a derivative of h" : "h", fields[k][at], wanted[k], (k ? 1e-7 : 1e-14) * (1 + fabsl(wanted[k])));
+        expect(k ? "a derivative of h" : "h", fields[k][at], wanted[k],
+               (k ? 1e-7 : 1e-14) * (1 + fabsl(wanted[k])));
 }
 
 static void check_glog(double lambda) {
@@ -140,13 +154,14 @@ static void check_glog(double lambda) {
     }
     for (int j = 0; j < FEW; j++)
         for (int k = VS_L_A; k <= VS_L_AA; k++)
-            expect("its derivatives in alpha", column_sums[j * VS_L_SUMS + k], by_column[j][A + k], 1e-7);
+            expect("its derivatives in alpha", column_sums[j * VS_L_SUMS + k], by_column[j][A + k],
+                   1e-7);
 }
 
 static void check_boxcox(double lambda) {
     draw(6, FEW, 1.5, 0);
     const vs_family_strip strip = family_strip(VS_DEPTH_LAMBDA);
-    kernels->boxcox(&(vs_boxcox_point){lambda, 0.5, 0, false}, &strip);
+    kernels->boxcox(&(vs_boxcox_point){lambda, 0.5, 0, 3.5, false}, &strip);
     for (int at = 0; at < FEW_CELLS; at++)
         check_fields(plain_boxcox, at, lambda, -0.5L, TT + 1);
 }
@@ -154,15 +169,18 @@ static void check_boxcox(double lambda) {
 static void check_projection(void) {
     enum { RANK = 2 };
     static const int pairs[VS_MOMENTS][2] = {
-        [VS_R_R] = {0, 0}, [VS_R_PT] = {0, 1}, [VS_R_TT] = {0, 3}, [VS_PT_PT] = {1, 1}, [VS_SUM_R] = {0, -1}, [VS_SUM_PT] = {1, -1},
-        [VS_SUM_TT] = {3, -1}, [VS_SUM_PA] = {2, -1}, [VS_R_A] = {0, 4}, [VS_R_TA] = {0, 5}, [VS_R_AA] = {0, 6}, [VS_PT_A] = {1, 4},
-        [VS_PA_A] = {2, 4}, [VS_SUM_A] = {4, -1}, [VS_SUM_TA] = {5, -1}, [VS_SUM_AA] = {6, -1}};
+        [VS_R_R] = {0, 0},    [VS_R_PT] = {0, 1},    [VS_R_TT] = {0, 3},    [VS_PT_PT] = {1, 1},
+        [VS_SUM_R] = {0, -1}, [VS_SUM_PT] = {1, -1}, [VS_SUM_TT] = {3, -1}, [VS_SUM_PA] = {2, -1},
+        [VS_R_A] = {0, 4},    [VS_R_TA] = {0, 5},    [VS_R_AA] = {0, 6},    [VS_PT_A] = {1, 4},
+        [VS_PA_A] = {2, 4},   [VS_SUM_A] = {4, -1},  [VS_SUM_TA] = {5, -1}, [VS_SUM_AA] = {6, -1}};
     double sums[FEW * VS_MOMENTS] = {0}, out[FEW_CELLS], product;
     vs_lanes scores[RANK];
     for (int k = 0; k <= DERIVATIVES; k++)
         for (int at = 0; at < FEW_CELLS; at++)
             fields[k][at] = vs_uniform((uint64_t)k, (uint64_t)at);
-    kernels->moments(&(vs_moment_fields){fields[0], fields[1], fields[2], fields[3], fields[4], fields[5], fields[6]}, VS_DEPTH_ALPHA, VS_STRIP, FEW, sums);
+    kernels->moments(&(vs_moment_fields){fields[0], fields[1], fields[2], fields[3], fields[4],
+                                         fields[5], fields[6]},
+                     VS_DEPTH_ALPHA, VS_STRIP, FEW, sums);
     for (int k = 0; k < FEW * VS_MOMENTS; k++) {
         const int *pair = pairs[k % VS_MOMENTS];
         real wanted = 0;
@@ -178,7 +196,8 @@ static void check_projection(void) {
     for (int at = 0; at < FEW_CELLS; at++) {
         real rest = fields[0][at];
         for (int k = 0; k < RANK * FEW; k++)
-            rest -= basis[at / VS_STRIP * RANK + k % RANK] * basis[k] * fields[0][k / RANK * VS_STRIP + at % VS_STRIP];
+            rest -= basis[at / VS_STRIP * RANK + k % RANK] * basis[k] *
+                    fields[0][k / RANK * VS_STRIP + at % VS_STRIP];
         expect("residuals", out[at], rest * fields[1][at], 1e-14);
     }
 }

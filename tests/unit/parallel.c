@@ -1,4 +1,5 @@
-/* The collectives, against the same work done whole on each rank. The last of several ranks holds nothing. */
+/* The collectives, against the same work done whole on each rank. The last of several ranks holds
+ * nothing. */
 #include "harness.h"
 
 #include "core/hash.h"
@@ -28,7 +29,8 @@ static void sums_do_not_depend_on_order(void **state) {
         vs_sums_clear(&shared, 1);
         vs_sums_clear(&backwards, 1);
         for (int64_t i = COUNT - 1; i >= 0; i--) {
-            const double term = (vs_uniform(seed, (uint64_t)i) - 0.5) * exp(5 * (double)seed * (vs_uniform(~seed, (uint64_t)i) - 0.5));
+            const double term = (vs_uniform(seed, (uint64_t)i) - 0.5) *
+                                exp(5 * (double)seed * (vs_uniform(~seed, (uint64_t)i) - 0.5));
             vs_sum_add(&backwards, term);
             vs_sum_add(&shared, i >= first && i < end ? term : 0);
             exact += term;
@@ -67,12 +69,14 @@ static void quantiles_agree_with_a_local_selection(void **state) {
     own_range(&context->world, &first, &end);
     for (uint64_t levels = 1; levels < 1000000; levels *= 7) {
         draw(levels, values, groups);
-        vs_items items = {&context->world, &context->scratch, values + first, groups + first, end - first, GROUPS + 1};
+        vs_items items = {&context->world, &context->scratch, values + first,
+                          groups + first,  end - first,       GROUPS + 1};
         assert_true(vs_quantiles(&items, probabilities, VS_LENGTH(probabilities), got));
         for (int k = 0; k < GROUPS * VS_LENGTH(probabilities); k++) {
             for (int i = 0; i < COUNT; i++)
                 members[i] = groups[i] == k / VS_LENGTH(probabilities) ? values[i] : NAN;
-            assert_true(got[k] == vs_local_quantile(members, COUNT, probabilities[k % VS_LENGTH(probabilities)]));
+            assert_true(got[k] == vs_local_quantile(members, COUNT,
+                                                    probabilities[k % VS_LENGTH(probabilities)]));
         }
         assert_true(isnan(got[VS_LENGTH(got) - 1]));
     }
@@ -97,14 +101,19 @@ static void bands_follow_average_ranks(void **state) {
         vs_items items = {&context->world, &context->scratch, values + first, NULL, end - first, 1};
         assert_true(vs_rank_bands(&items, BANDS, bands + first));
         for (int64_t i = first; i < end; i++)
-            assert_int_equal(bands[i], isnan(values[i]) ? -1 : (int)fmax(ceil(BANDS * (ranks[i] - low) / (high - low)) - 1, 0));
+            assert_int_equal(bands[i],
+                             isnan(values[i])
+                                 ? -1
+                                 : (int)fmax(ceil(BANDS * (ranks[i] - low) / (high - low)) - 1, 0));
     }
 }
 
 static void a_failure_on_one_rank_reaches_all(void **state) {
     vs_context *context = *state;
     const bool last = context->world.rank == context->world.size - 1;
-    assert_int_equal(vs_agree(context, NULL, last ? VS_MISUSE(context, "the last rank") : VARSTAB_OK), VARSTAB_BAD_USAGE);
+    assert_int_equal(
+        vs_agree(context, NULL, last ? VS_MISUSE(context, "the last rank") : VARSTAB_OK),
+        VARSTAB_BAD_USAGE);
     assert_string_equal(varstab_error(context), "the last rank");
     vs_allocate(&context->scratch, last ? SIZE_MAX / 4 : 1, 8);
     assert_int_equal(vs_agree_on_memory(context, NULL), VARSTAB_FAILED);
@@ -112,8 +121,9 @@ static void a_failure_on_one_rank_reaches_all(void **state) {
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {TEST(sums_do_not_depend_on_order), TEST(one_bad_term_spoils_a_sum_everywhere),
-                                       TEST(quantiles_agree_with_a_local_selection), TEST(bands_follow_average_ranks),
-                                       TEST(a_failure_on_one_rank_reaches_all)};
+    const struct CMUnitTest tests[] = {
+        TEST(sums_do_not_depend_on_order), TEST(one_bad_term_spoils_a_sum_everywhere),
+        TEST(quantiles_agree_with_a_local_selection), TEST(bands_follow_average_ranks),
+        TEST(a_failure_on_one_rank_reaches_all)};
     return RUN_UNDER_MPI(tests);
 }

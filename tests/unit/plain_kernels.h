@@ -7,8 +7,8 @@
 typedef long double real;
 
 /* The whole fused pass over a strip. `sums` has VS_VSN_SUMS for each sample. */
-void plain_vsn(const double *y, int columns, const vs_vsn_sample *samples, const double *keep, real *sums,
-               real *jacobian, real *squares);
+void plain_vsn(const double *y, int columns, const vs_vsn_sample *samples, const double *keep,
+               real *sums, real *jacobian, real *squares);
 
 /* h and minus log(dh/dy), as functions of t and alpha, to be differentiated numerically. */
 real plain_glog(real y, real t, real alpha);
