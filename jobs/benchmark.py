@@ -43,7 +43,9 @@ def r_peer(job: str) -> Peer:
     def run(data: Path, limit: float) -> tuple[float, Array] | None:
         script, out = Path(__file__).with_name("peers.R"), data.with_suffix(".peer")
         try:
-            done = subprocess.run(["Rscript", script, job, data, out], capture_output=True, text=True, timeout=limit)
+            done = subprocess.run(
+                ["Rscript", script, job, data, out], capture_output=True, text=True, timeout=limit
+            )
         except FileNotFoundError:
             return None
         if done.returncode == NOT_INSTALLED:
@@ -80,7 +82,9 @@ def write(path: Path, columns: dict[str, Array]) -> Path:
 
 
 def varstab(*arguments: str | Path) -> Summary:
-    done = subprocess.run(["varstab", *arguments, "--json", "--quiet"], stdout=subprocess.PIPE, check=True)
+    done = subprocess.run(
+        ["varstab", *arguments, "--json", "--quiet"], stdout=subprocess.PIPE, check=True
+    )
     summary: Summary = json.loads(done.stdout)
     return summary
 
@@ -106,23 +110,39 @@ def vsn_job(name: str, data: Path, target: float) -> Job:
 def glog_job(data: Path, per_sample: bool) -> Job:
     """LMGene needs a factor, so both fit two alternating groups within each feature."""
     y, sheet = read(data, "X").T, data.with_suffix(".tsv")
-    sheet.write_text("id\tgroup\n" + "".join(f"sample{j + 1}\t{'ab'[j % 2]}\n" for j in range(y.shape[1])))
+    sheet.write_text(
+        "id\tgroup\n" + "".join(f"sample{j + 1}\t{'ab'[j % 2]}\n" for j in range(y.shape[1]))
+    )
 
     def objective(lambda_: float, alpha: Array) -> float:
         z = y - alpha
         h = np.arcsinh(z / np.sqrt(lambda_))
         h -= h.mean(axis=0)
-        sse = sum(((part - part.mean(axis=1, keepdims=True)) ** 2).sum() for part in (h[:, ::2], h[:, 1::2]))
+        sse = sum(
+            ((part - part.mean(axis=1, keepdims=True)) ** 2).sum()
+            for part in (h[:, ::2], h[:, 1::2])
+        )
         return float(y.size / 2 * np.log(sse) + np.log(z**2 + lambda_).sum() / 2)
 
     return Job(
         f"glog with alpha{' per sample' if per_sample else ''}, 20000 x 100",
         data,
-        ["glog", "--alpha", "per-sample" if per_sample else "estimate", "--samples", str(sheet), "--design", "~ group"],
+        [
+            "glog",
+            "--alpha",
+            "per-sample" if per_sample else "estimate",
+            "--samples",
+            str(sheet),
+            "--design",
+            "~ group",
+        ],
         "LMGene",
         r_peer("glog_mult" if per_sample else "glog"),
         300 if per_sample else 100,
-        lambda ours, theirs: (objective(ours["lambda"], np.array(ours["alpha"])), objective(theirs[0], theirs[1:])),
+        lambda ours, theirs: (
+            objective(ours["lambda"], np.array(ours["alpha"])),
+            objective(theirs[0], theirs[1:]),
+        ),
     )
 
 
@@ -139,7 +159,9 @@ def boxcox_job(folder: Path, rows: int, covariates: int) -> Job:
         return float(rows / 2 * np.log(sse) - (lambda_ - 1) * np.log(y).sum())
 
     return Job(
-        f"Box-Cox, 1e6 rows x {covariates} covariates" if covariates else "Box-Cox with its interval, 1e7 values",
+        f"Box-Cox, 1e6 rows x {covariates} covariates"
+        if covariates
+        else "Box-Cox with its interval, 1e7 values",
         data,
         ["boxcox", "--formula", "y ~ " + " + ".join(["1", *columns])],
         "car" if covariates else "SciPy",
@@ -160,12 +182,22 @@ def varfun_job(folder: Path, power: int, peer: str, target: float) -> Job:
         def objective(f: Array) -> float:
             step = rows // 500  # mgcv's discrete fit is a staircase at finer steps
             roughness = (np.diff(f[::step], 2) ** 2).sum() / x[step] ** 3
-            return float(df / 2 * (y * np.exp(-f) + f).sum() + rows * ours["lambda"] / 2 * roughness)
+            return float(
+                df / 2 * (y * np.exp(-f) + f).sum() + rows * ours["lambda"] / 2 * roughness
+            )
 
         return objective(read(out, "log_variance")), objective(theirs)
 
     arguments = ["varfun", "--x", "x", "--variance", "y", "--df", str(df), "-o", str(out)]
-    return Job(f"varfun, 1e{power} points", data, arguments, "gss" if peer == "gss" else "mgcv", r_peer(peer), target, compare)
+    return Job(
+        f"varfun, 1e{power} points",
+        data,
+        arguments,
+        "gss" if peer == "gss" else "mgcv",
+        r_peer(peer),
+        target,
+        compare,
+    )
 
 
 def jobs(folder: Path, matrices: list[Path]) -> Iterator[Job]:
@@ -195,26 +227,40 @@ def measure(job: Job, repeats: int, peer_limit: float) -> bool:
     try:
         peer = job.peer(job.data, peer_limit) if peer_limit else None
     except subprocess.TimeoutExpired:
-        print(f"{row} stopped at {peer_limit:g} | over {peer_limit / np.median(fits):.0f} | {job.target:g} | |", flush=True)
+        print(
+            f"{row} stopped at {peer_limit:g} | over {peer_limit / np.median(fits):.0f} | {job.target:g} | |",
+            flush=True,
+        )
         return True
     if peer is None:
         print(f"{row} not run | | {job.target:g} | |", flush=True)
         return True
     own, other = job.compare(ours, peer[1])
-    print(f"{row} {peer[0]:.3g} | {peer[0] / np.median(fits):.4g} | {job.target:g} | {other - own:.2g} |", flush=True)
+    print(
+        f"{row} {peer[0]:.3g} | {peer[0] / np.median(fits):.4g} | {job.target:g} | {other - own:.2g} |",
+        flush=True,
+    )
     return own <= other + 1e-12 * abs(other)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("matrices", nargs="*", type=Path, help="real matrices without missing values, for vsn")
+    parser.add_argument(
+        "matrices", nargs="*", type=Path, help="real matrices without missing values, for vsn"
+    )
     parser.add_argument("--only", default="", help="run the jobs whose names hold this text")
-    parser.add_argument("--repeats", type=int, default=7, help="runs of varstab, of which the median counts")
-    parser.add_argument("--peer-limit", type=float, default=300, help="seconds for an R peer; 0 runs no peer")
+    parser.add_argument(
+        "--repeats", type=int, default=7, help="runs of varstab, of which the median counts"
+    )
+    parser.add_argument(
+        "--peer-limit", type=float, default=300, help="seconds for an R peer; 0 runs no peer"
+    )
     options = parser.parse_args()
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    print("| Job | Fit (s) | Whole process (s) | Peer | Peer's fit (s) | Ratio | Target | Peer's objective less ours |")
+    print(
+        "| Job | Fit (s) | Whole process (s) | Peer | Peer's fit (s) | Ratio | Target | Peer's objective less ours |"
+    )
     print("|---|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         chosen = (job for job in jobs(Path(folder), options.matrices) if options.only in job.name)

@@ -59,14 +59,21 @@ class Model:
         cells = self.per_cell * rows * columns * (1.5 if across > 1 else 1)
         moved = self.bytes_per_sample * columns + (32 * rows + 128 * samples if across > 1 else 0)
         stages = math.log2(down * across)
-        network = 2 * (self.messages * stages * self.latency + moved / self.bandwidth) if stages else 0
+        network = (
+            2 * (self.messages * stages * self.latency + moved / self.bandwidth) if stages else 0
+        )
         parts = tuple(self.passes * part for part in (cells, self.per_sample * samples, network))
         megabytes = (56e6 + 8 * rows * columns + 4350 * columns + 1200 * samples + 64 * rows) / 1e6
-        return Row("projection", down * across, f"{down}x{across}", features, sum(parts), megabytes, parts)
+        return Row(
+            "projection", down * across, f"{down}x{across}", features, sum(parts), megabytes, parts
+        )
 
     def best_grid(self, features: int, samples: int, ranks: int) -> Row:
         splits = [2**k for k in range(ranks.bit_length()) if 2**k <= samples]
-        return min((self.project(features, samples, ranks // c, c) for c in splits), key=lambda row: row.seconds)
+        return min(
+            (self.project(features, samples, ranks // c, c) for c in splits),
+            key=lambda row: row.seconds,
+        )
 
 
 class Study:
@@ -77,7 +84,9 @@ class Study:
     def varstab(self, ranks: int, *arguments: str) -> Dict[str, Any]:
         launcher = [*shlex.split(self.options.launcher), str(ranks)]
         command = [*launcher, "varstab", *arguments, "--threads", "1", "--json", "--quiet"]
-        done = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, check=False)
+        done = subprocess.run(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, check=False
+        )
         if done.returncode:
             sys.exit(f"varstab-scaling: this failed: {' '.join(command)}")
         summary: Dict[str, Any] = json.loads(done.stdout)
@@ -86,10 +95,31 @@ class Study:
     def run(self, ranks: int, features: int, samples: int) -> Run:
         data, fit = self.folder / f"{features}x{samples}.h5", self.folder / "fit.h5"
         if not data.exists():
-            self.varstab(ranks, "simulate", "--features", str(features), "--samples", str(samples), "-o", str(data))
-        runs = [self.varstab(ranks, "vsn", str(data), "--save-fit", str(fit)) for _ in range(self.options.repeats)]
-        seconds, traffic = statistics.median(run["seconds"]["fit"] for run in runs), runs[0]["communication"]
-        return Run(seconds, runs[0]["passes"], traffic["messages"], traffic["bytes"], runs[0]["peak_memory"] / 1e6)
+            self.varstab(
+                ranks,
+                "simulate",
+                "--features",
+                str(features),
+                "--samples",
+                str(samples),
+                "-o",
+                str(data),
+            )
+        runs = [
+            self.varstab(ranks, "vsn", str(data), "--save-fit", str(fit))
+            for _ in range(self.options.repeats)
+        ]
+        seconds, traffic = (
+            statistics.median(run["seconds"]["fit"] for run in runs),
+            runs[0]["communication"],
+        )
+        return Run(
+            seconds,
+            runs[0]["passes"],
+            traffic["messages"],
+            traffic["bytes"],
+            runs[0]["peak_memory"] / 1e6,
+        )
 
     def calibrate(self, base: Run) -> Model:
         """A matrix of one tile shows the work per sample, and two ranks show the traffic."""
@@ -99,7 +129,9 @@ class Study:
         per_sample = max(flat.seconds / flat.passes / wide - per_cell * TILE / 4, 0)
         pair = self.run(2, 2 * TILE, wide)
         traffic = pair.messages / pair.passes, pair.bytes / pair.passes / wide
-        return Model(base.passes, per_cell, per_sample, *traffic, options.latency, options.bandwidth)
+        return Model(
+            base.passes, per_cell, per_sample, *traffic, options.latency, options.bandwidth
+        )
 
 
 def speedup(row: Row, first: Row) -> float:
@@ -107,10 +139,15 @@ def speedup(row: Row, first: Row) -> float:
 
 
 def table(rows: List[Row], samples: int) -> str:
-    lines = ["kind\tranks\tgrid\tfeatures\tsamples\tseconds\tspeedup\tefficiency\tMB_per_rank\tcells_s\tsamples_s\tnetwork_s"]
+    lines = [
+        "kind\tranks\tgrid\tfeatures\tsamples\tseconds\tspeedup\tefficiency\tMB_per_rank\tcells_s\tsamples_s\tnetwork_s"
+    ]
     for row in rows:
         gain = speedup(row, rows[0])
-        figures = [f"{value:.3g}" for value in (row.seconds, gain, gain / row.ranks, row.megabytes, *row.parts)]
+        figures = [
+            f"{value:.3g}"
+            for value in (row.seconds, gain, gain / row.ranks, row.megabytes, *row.parts)
+        ]
         cells = [row.kind, str(row.ranks), row.grid, str(row.features), str(samples), *figures]
         lines.append("\t".join(cells + ["NA"] * (3 - len(row.parts))))
     return "\n".join(lines) + "\n"
@@ -153,17 +190,33 @@ def parse_options() -> argparse.Namespace:
     in_slurm = "SLURM_JOB_ID" in os.environ
     most = int(os.environ.get("SLURM_NTASKS", 1)) if in_slurm else len(os.sched_getaffinity(0))
     launcher = "srun --ntasks" if in_slurm else "mpirun --oversubscribe -n"
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
+    )
     parser.add_argument("kind", choices=["strong", "weak"])
     parser.add_argument("--ranks", type=int, default=most, help="the most ranks to measure")
-    parser.add_argument("--features", type=int, default=100000, help="in all, or for each rank if weak")
+    parser.add_argument(
+        "--features", type=int, default=100000, help="in all, or for each rank if weak"
+    )
     parser.add_argument("--samples", type=int, default=200, help="of the matrix")
     parser.add_argument("--repeats", type=int, default=3, help="runs, of which the median counts")
     parser.add_argument("--launcher", default=launcher, help="the number of ranks is added to this")
-    parser.add_argument("--project", type=int, nargs=2, metavar=("FEATURES", "SAMPLES"), help="also project this size")
-    parser.add_argument("--latency", type=float, default=2e-6, help="assumed of the network, in seconds")
-    parser.add_argument("--bandwidth", type=float, default=2e9, help="assumed for each rank, in bytes a second")
-    parser.add_argument("--out", type=Path, default=Path("scaling"), help="folder for the results and the data")
+    parser.add_argument(
+        "--project",
+        type=int,
+        nargs=2,
+        metavar=("FEATURES", "SAMPLES"),
+        help="also project this size",
+    )
+    parser.add_argument(
+        "--latency", type=float, default=2e-6, help="assumed of the network, in seconds"
+    )
+    parser.add_argument(
+        "--bandwidth", type=float, default=2e9, help="assumed for each rank, in bytes a second"
+    )
+    parser.add_argument(
+        "--out", type=Path, default=Path("scaling"), help="folder for the results and the data"
+    )
     return parser.parse_args()
 
 
@@ -180,13 +233,18 @@ def main() -> None:
         study = Study(options, Path(folder))
         runs = [study.run(ranks, features(ranks), options.samples) for ranks in counts]
         model = study.calibrate(runs[0]) if options.ranks > 1 else None
-    rows = [Row("measured", n, f"{n}x1", features(n), run.seconds, run.megabytes) for n, run in zip(counts, runs)]
+    rows = [
+        Row("measured", n, f"{n}x1", features(n), run.seconds, run.megabytes)
+        for n, run in zip(counts, runs)
+    ]
     if model:
         rows += [model.best_grid(features(ranks), options.samples, ranks) for ranks in powers[1:]]
         print(f"Cost model: {model}", file=sys.stderr)
     text = table(rows, options.samples)
     if model and options.project:
-        larger = [model.best_grid(options.project[0], options.project[1], ranks) for ranks in powers]
+        larger = [
+            model.best_grid(options.project[0], options.project[1], ranks) for ranks in powers
+        ]
         text += table(larger, options.project[1]).split("\n", 1)[1]
     title = f"{options.kind.capitalize()} scaling from {options.features} features x {options.samples} samples"
     (options.out / f"{options.kind}.tsv").write_text(text)

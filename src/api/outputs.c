@@ -194,9 +194,11 @@ static vs_status write_all(vs_result *result) {
     for (int i = 0; i < VS_LENGTH(written); i++)
         if (written[i] != VS_OPTION_CHECKPOINT && vs_given(context, written[i]))
             VS_TRY(write_one(result, written[i], &all));
-    record_writing(result, started);
+    if (all.count)
+        record_writing(result, started);
     VS_TRY(vs_agree(context, NULL, vs_is_root(context) ? publish(context, &all) : VARSTAB_OK));
-    record_writing(result, started);
+    if (all.count)
+        record_writing(result, started);
     return VARSTAB_OK;
 }
 

@@ -40,6 +40,10 @@ static vs_status keep_annotations(vs_h5 *h5, const vs_output *output, hid_t uns)
             copy_members(&input, input.file, groups[i],
                          vs_h5_write_mapping(h5, h5->file, groups[i]));
     copy_members(&input, input.file, "uns", uns);
+    if (vs_h5_kind(input.file, VS_RECORD_GROUP) == H5I_GROUP &&
+        vs_h5_kind(uns, "varstab_input") == H5I_BADID)
+        vs_h5_do(&input, H5Ocopy(input.file, VS_RECORD_GROUP, uns, "varstab_input", H5P_DEFAULT,
+                                 H5P_DEFAULT));
     return vs_h5_status(&input, "its annotations");
 }
 

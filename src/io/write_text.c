@@ -32,14 +32,13 @@ typedef struct {
     vs_context *context;
     char delimiter;
     const vs_table *rows, *columns; /* `columns` names the values, and is NULL for a table */
-    int annotations;
-    int64_t length; /* values in a line */
+    int64_t length;                 /* values in a line */
     gzFile file;
     page *pages;
 } writer;
 
 static void put_annotations(const writer *w, int64_t row, vs_buffer *text) {
-    for (int i = 0; i < w->annotations; i++) {
+    for (int i = 0; i < vs_table_width(w->rows); i++) {
         const vs_column *column = vs_table_column(w->rows, i);
         char spare[VS_DECIMAL_SIZE];
         vs_put_field(text, row < 0 ? column->name : vs_cell_text(column, row, spare), w->delimiter);
@@ -128,21 +127,37 @@ static vs_status write_all(writer *w, bool transposed) {
     return VARSTAB_OK;
 }
 
+/* Numbers among the annotations would be read back as samples. So what a fit has said of the
+ * features stays in HDF5, and only a conversion carries a sheet's columns along. */
+static vs_table annotations_of(const vs_view *view, const vs_data *data, const vs_table *all) {
+    vs_table kept = vs_table_in(&data->context->scratch, all->origin, all->rows);
+    const int width = view->state && data->own_annotations
+                          ? VS_MIN(vs_table_width(all), data->own_annotations)
+                          : vs_table_width(all);
+    for (int i = 0; i < width; i++) {
+        vs_column *column = vs_table_column(all, i);
+        const bool of_fit = !strncmp(column->name, "vsn_", strlen("vsn_")) ||
+                            !strncmp(column->name, "coefficient ", strlen("coefficient "));
+        if (!i || !of_fit || !data->anndata_path)
+            vs_table_share(&kept, column);
+    }
+    return kept;
+}
+
 vs_status vs_write_text(const vs_output *output) {
     const vs_data *data = output->result->data;
     vs_context *context = output->result->context;
     const vs_view *view = output->values;
     const bool transposed = view && data->text_samples_in_rows;
     writer w = {output, context, vs_format_of(output->path) == VS_CSV ? ',' : '\t', output->table};
+    vs_table annotations;
     if (view) {
-        w.rows = transposed ? view->sample_table : &view->matrix->feature_table;
+        annotations = annotations_of(
+            view, data, transposed ? view->sample_table : &view->matrix->feature_table);
+        w.rows = &annotations;
         w.columns = transposed ? &view->matrix->feature_table : view->sample_table;
         w.length = w.columns->rows;
     }
-    /* A sheet's numbers would be read back as samples, so only a conversion carries them along. */
-    w.annotations = vs_table_width(w.rows);
-    if (view && view->state && data->own_annotations)
-        w.annotations = VS_MIN(w.annotations, data->own_annotations);
     vs_status status = write_all(&w, transposed);
     for (int i = 0; w.pages && i < vs_threads(context); i++)
         vs_release(&w.pages[i].arena, 0);

@@ -10,7 +10,9 @@ def vsn_objective(y, a, b):
     big_y = np.exp(b) * y + a
     h, count = np.arcsinh(big_y), np.isfinite(y).sum(axis=1, keepdims=True)
     sse = np.nansum((h - np.nanmean(h, axis=1, keepdims=True)) ** 2)
-    return (count - 1).sum() / 2 * np.log(sse) + np.nansum((count - 1) / count * (np.log1p(big_y**2) / 2 - b))
+    return (count - 1).sum() / 2 * np.log(sse) + np.nansum(
+        (count - 1) / count * (np.log1p(big_y**2) / 2 - b)
+    )
 
 
 def trim(level, score, strata=0):
@@ -26,7 +28,13 @@ def derivatives(function, point, step):
     """The gradient and the Hessian, by central differences."""
     steps = step * np.eye(len(point))
     gradient = np.array([function(point + e) - function(point - e) for e in steps]) / (2 * step)
-    hessian = [[sum(i * k * function(point + i * e + k * d) for i in (-1, 1) for k in (-1, 1)) for e in steps] for d in steps]
+    hessian = [
+        [
+            sum(i * k * function(point + i * e + k * d) for i in (-1, 1) for k in (-1, 1))
+            for e in steps
+        ]
+        for d in steps
+    ]
     return gradient, np.array(hessian) / (4 * step**2)
 
 
@@ -64,7 +72,10 @@ class Model:
 
     def loglik(self, h, log_slopes):
         n = len(h)
-        return n * (np.average(log_slopes, weights=self.weights) - np.log((self.residuals(h) ** 2).sum() / n) / 2)
+        return n * (
+            np.average(log_slopes, weights=self.weights)
+            - np.log((self.residuals(h) ** 2).sum() / n) / 2
+        )
 
 
 def matrix_model(responses, within, genes=None, effects=True):
@@ -75,13 +86,17 @@ def matrix_model(responses, within, genes=None, effects=True):
     for group in np.unique(groups):
         own = groups == group
         weights[own] = 1 - np.linalg.matrix_rank(within[columns[own]]) / own.sum()
-    rows, columns, groups, weights = (part[weights > 0] for part in (rows, columns, groups, weights))
+    rows, columns, groups, weights = (
+        part[weights > 0] for part in (rows, columns, groups, weights)
+    )
     parts = [indicators(groups) * within[columns, k, None] for k in range(within.shape[1])]
     return Model(np.hstack(parts + [indicators(columns)] * effects), weights), rows, columns
 
 
 def maximize(function, low, high):
-    return optimize.minimize_scalar(lambda t: -function(t), bounds=(low, high), method="bounded", options={"xatol": 1e-10}).x
+    return optimize.minimize_scalar(
+        lambda t: -function(t), bounds=(low, high), method="bounded", options={"xatol": 1e-10}
+    ).x
 
 
 # ---- Variance functions ----
@@ -93,7 +108,10 @@ class Spline:
     def __init__(self, x, order):
         x = (x - x.min()) / np.ptp(x)
         low, gap = np.minimum.outer(x, x), abs(np.subtract.outer(x, x))
-        terms = (special.comb(order - 1, i) * gap ** (order - 1 - i) * low ** (order + i) / (order + i) for i in range(order))
+        terms = (
+            special.comb(order - 1, i) * gap ** (order - 1 - i) * low ** (order + i) / (order + i)
+            for i in range(order)
+        )
         kernel = sum(terms) / special.factorial(order - 1) ** 2
         polynomials = np.vander(x, order)
         rest = np.linalg.qr(polynomials, mode="complete")[0][:, order:]
@@ -110,7 +128,12 @@ class Spline:
         solved = np.linalg.solve(system, self.design.T)
         theta = solved @ weighted_z
         log_determinant = np.linalg.slogdet(system)[1] - self.rank * np.log(lambda_)
-        return self.design @ theta, (self.design * solved.T).sum(axis=1), lambda_ * theta @ self.penalty @ theta, log_determinant
+        return (
+            self.design @ theta,
+            (self.design * solved.T).sum(axis=1),
+            lambda_ * theta @ self.penalty @ theta,
+            log_determinant,
+        )
 
     def fit(self, y, k, lambda_):
         f = np.full(self.n, np.log(y.mean()))
@@ -130,7 +153,11 @@ class Spline:
             return (k / 2 * (ratio + f)).sum() + penalty / 2 + log_determinant / 2
         if method == "ubr":
             return (ratio * special.hyp2f1(1, 1, k / 2 + 1, ratio * leverage) + f).mean()
-        numerator = leverage.sum() * (ratio * (ratio - 1)).sum() if method == "gacv1" else (leverage * np.exp(-f)).sum() * (y * (ratio - 1)).sum()
+        numerator = (
+            leverage.sum() * (ratio * (ratio - 1)).sum()
+            if method == "gacv1"
+            else (leverage * np.exp(-f)).sum() * (y * (ratio - 1)).sum()
+        )
         return (ratio + f).sum() + numerator / (self.n - leverage.sum())
 
     def least_squares_criterion(self, method, w, z, lambda_, dispersion=None):
@@ -138,4 +165,8 @@ class Spline:
         rss, edf = (w * (z - f) ** 2).sum(), (w * c).sum()
         if method == "ubr":
             return rss + 2 * dispersion * edf
-        return rss / (self.n - edf) ** 2 if method == "gcv" else np.log(rss + penalty) + log_determinant / (self.n - self.order)
+        return (
+            rss / (self.n - edf) ** 2
+            if method == "gcv"
+            else np.log(rss + penalty) + log_determinant / (self.n - self.order)
+        )

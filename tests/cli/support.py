@@ -22,7 +22,9 @@ def command(arguments, ranks=1):
 def run(arguments, ranks=1, **options):
     if "input" not in options:
         options["stdin"] = subprocess.DEVNULL
-    return subprocess.run(command(arguments, ranks), capture_output=True, text=True, timeout=200, **options)
+    return subprocess.run(
+        command(arguments, ranks), capture_output=True, text=True, timeout=200, **options
+    )
 
 
 def ok(arguments, ranks=1, **options):
@@ -36,7 +38,11 @@ def fails(arguments, *phrases, code=1, ranks=1, **options):
     """One message, last of varstab's, with each phrase; no stack dump; and no new file."""
     before = sorted(os.listdir())
     done = run(arguments + " --quiet", ranks, **options)
-    messages = [line for line in done.stderr.splitlines() if line.startswith("varstab: ") and "warning:" not in line]
+    messages = [
+        line
+        for line in done.stderr.splitlines()
+        if line.startswith("varstab: ") and "warning:" not in line
+    ]
     assert done.returncode == code, done.stderr
     assert len(messages) == 1 and "HDF5-DIAG" not in done.stderr, done.stderr
     for phrase in phrases:
@@ -48,14 +54,18 @@ def intensities(features=400, samples=5, missing=0.0, seed=0):
     """Features x samples, from the two-component model."""
     random = np.random.default_rng(seed)
     shape = features, samples
-    signal = random.lognormal(5.5, 1.8, (features, 1)) * random.lognormal(0, 0.2, shape) + random.normal(0, 25, shape)
+    signal = random.lognormal(5.5, 1.8, (features, 1)) * random.lognormal(
+        0, 0.2, shape
+    ) + random.normal(0, 25, shape)
     y = random.uniform(30, 120, samples) + random.uniform(0.5, 2, samples) * signal
     return np.where(random.random(shape) < missing, np.nan, y)
 
 
 def write_table(path, **columns):
     with open(path, "w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, delimiter="," if str(path).endswith(".csv") else "\t", lineterminator="\n")
+        writer = csv.writer(
+            file, delimiter="," if str(path).endswith(".csv") else "\t", lineterminator="\n"
+        )
         writer.writerow(columns)
         writer.writerows(zip(*(np.asarray(column).tolist() for column in columns.values())))
 

@@ -15,7 +15,15 @@ from support import fails, intensities, ok, run, same_bits, write_hdf5, write_ma
 def fault(call, what, file, use=1, rank=None):
     library = Path(shutil.which("varstab")).with_name("libfaults.so")
     chosen = {} if rank is None else {"FAULT_RANK": str(rank)}
-    return {"env": {**os.environ, "LD_PRELOAD": str(library), "FAULT": f"{call}:{int(what)}:{use}", "FAULT_FILE": file, **chosen}}
+    return {
+        "env": {
+            **os.environ,
+            "LD_PRELOAD": str(library),
+            "FAULT": f"{call}:{int(what)}:{use}",
+            "FAULT_FILE": file,
+            **chosen,
+        }
+    }
 
 
 @pytest.fixture(autouse=True)
@@ -48,7 +56,12 @@ def test_bad_input(ranks):
 def test_an_input_is_never_overwritten():
     os.symlink("in.h5", "link.h5")
     before = Path("in.h5").read_bytes()
-    for options in ("-o ./in.h5", "-o link.h5", "-o out.h5 --save-fit in.h5", "-o out.h5 --report in.h5"):
+    for options in (
+        "-o ./in.h5",
+        "-o link.h5",
+        "-o out.h5 --save-fit in.h5",
+        "-o out.h5 --report in.h5",
+    ):
         fails(f"vsn in.h5 {options}", "never overwritten")
     assert Path("in.h5").read_bytes() == before
 
@@ -75,7 +88,10 @@ def test_bad_usage(arguments, phrase):
 
 
 def test_help_and_quiet():
-    assert "--lts-quantile Q" in run("vsn --help").stdout and run("--version", 2).stdout.count("varstab") == 1
+    assert (
+        "--lts-quantile Q" in run("vsn --help").stdout
+        and run("--version", 2).stdout.count("varstab") == 1
+    )
     done = run("vsn in.h5 -o out.h5 --quiet")
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
@@ -90,12 +106,27 @@ class TestFaults:
         assert all(Path(name).read_bytes() == content for name, content in before.items())
 
     def test_a_read_error_on_one_rank(self):
-        fails("vsn in.h5 -o out.h5", "in.h5", "Input/output error", ranks=3, **fault("read", errno.EIO, "in.h5", 5, rank=1))
+        fails(
+            "vsn in.h5 -o out.h5",
+            "in.h5",
+            "Input/output error",
+            ranks=3,
+            **fault("read", errno.EIO, "in.h5", 5, rank=1),
+        )
 
     @pytest.mark.parametrize("ranks", [1, 2])
-    @pytest.mark.parametrize("output, call", [("out.h5", "allocate"), ("out.h5", "write"), ("out.h5", "sync"), ("out.tsv", "write")])
+    @pytest.mark.parametrize(
+        "output, call",
+        [("out.h5", "allocate"), ("out.h5", "write"), ("out.h5", "sync"), ("out.tsv", "write")],
+    )
     def test_a_full_disk(self, output, call, ranks):
-        fails(f"vsn in.h5 -o {output} --report r.html", output, "No space left", ranks=ranks, **fault(call, errno.ENOSPC, f".{output}.partial"))
+        fails(
+            f"vsn in.h5 -o {output} --report r.html",
+            output,
+            "No space left",
+            ranks=ranks,
+            **fault(call, errno.ENOSPC, f".{output}.partial"),
+        )
 
     def test_a_write_error_on_one_rank(self):
         done = run("vsn in.h5 -o out.h5", 2, **fault("write", errno.EIO, ".out.h5.partial", rank=1))
@@ -104,17 +135,34 @@ class TestFaults:
     def test_a_limit_on_file_size(self):
         ok("simulate --features 200000 -o large.h5")
         for output in ("out.h5", "out.tsv"):
-            fails(f"convert large.h5 -o {output}", "too large", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9 << 20, 9 << 20)))
+            fails(
+                f"convert large.h5 -o {output}",
+                "too large",
+                preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9 << 20, 9 << 20)),
+            )
 
     @pytest.mark.parametrize("rank", [0, 1])
-    @pytest.mark.parametrize("call, file, use", [("read", "in.h5", 5), ("read", "in.h5", 150), ("write", ".out.h5", 1), ("sync", ".out.h5", 1)])
+    @pytest.mark.parametrize(
+        "call, file, use",
+        [
+            ("read", "in.h5", 5),
+            ("read", "in.h5", 150),
+            ("write", ".out.h5", 1),
+            ("sync", ".out.h5", 1),
+        ],
+    )
     def test_a_rank_is_killed_while_reading_fitting_or_writing(self, call, file, use, rank):
-        done = run("vsn in.h5 -o out.h5 --memory 1M", 2, **fault(call, -signal.SIGKILL, file, use, rank))
+        done = run(
+            "vsn in.h5 -o out.h5 --memory 1M", 2, **fault(call, -signal.SIGKILL, file, use, rank)
+        )
         assert done.returncode not in (0, 1, 2, 3)
 
     def test_termination_leaves_no_debris(self):
         before = sorted(os.listdir())
-        assert run("vsn in.h5 -o out.h5", **fault("sync", -signal.SIGTERM, ".out.h5")).returncode == -signal.SIGTERM
+        assert (
+            run("vsn in.h5 -o out.h5", **fault("sync", -signal.SIGTERM, ".out.h5")).returncode
+            == -signal.SIGTERM
+        )
         assert sorted(os.listdir()) == before
 
 
@@ -125,10 +173,16 @@ def test_a_file_system_without_locks(ranks):
 
 class TestCheckpoints:
     def stop(self, arguments, number=signal.SIGUSR1, saves=6, ranks=1):
-        done = run(f"{arguments} --checkpoint state --checkpoint-interval 0", ranks, **fault("sync", -number, ".state", saves))
+        done = run(
+            f"{arguments} --checkpoint state --checkpoint-interval 0",
+            ranks,
+            **fault("sync", -number, ".state", saves),
+        )
         assert done.returncode == 75 and "resume" in done.stderr and not os.path.exists("out.h5")
 
-    @pytest.mark.parametrize("method", ["vsn", "glog --alpha per-sample --criterion skewness", "vsn --reference fit.h5"])
+    @pytest.mark.parametrize(
+        "method", ["vsn", "glog --alpha per-sample --criterion skewness", "vsn --reference fit.h5"]
+    )
     def test_a_resumed_run_gives_the_same_bits(self, method):
         ok("vsn in.h5 --save-fit fit.h5")
         plain = ok(f"{method} in.h5 -o plain.h5")

@@ -15,7 +15,12 @@ if not REAL.is_dir():
 
 @pytest.mark.parametrize(
     "name, shape",
-    [("maxquant_proteinGroups.txt", (463, 9)), ("ubilength.tsv", (3006, 12)), ("agilent_mirna.tsv", (13737, 6)), ("scimap.h5ad", (33, 3029))],
+    [
+        ("maxquant_proteinGroups.txt", (463, 9)),
+        ("ubilength.tsv", (3006, 12)),
+        ("agilent_mirna.tsv", (13737, 6)),
+        ("scimap.h5ad", (33, 3029)),
+    ],
 )
 def test_no_option_is_needed(name, shape):
     summary = ok(f"info {REAL / name}")
@@ -23,18 +28,29 @@ def test_no_option_is_needed(name, shape):
 
 
 def test_logged_values_draw_a_warning():
-    assert "already logged" in ok(f"vsn {REAL}/GSE42872_series_matrix.txt.gz -o out.h5")["warnings"][0]
+    assert (
+        "already logged" in ok(f"vsn {REAL}/GSE42872_series_matrix.txt.gz -o out.h5")["warnings"][0]
+    )
 
 
 @pytest.mark.filterwarnings("ignore")
 def test_old_anndata():
     ok(f"vsn {REAL}/scimap.h5ad --dataset /raw/X --min-features 20 -o out.h5ad", 2)
-    assert anndata.read_h5ad("out.h5ad").obs.astype(str).equals(anndata.read_h5ad(REAL / "scimap.h5ad").obs.astype(str))
+    assert (
+        anndata.read_h5ad("out.h5ad")
+        .obs.astype(str)
+        .equals(anndata.read_h5ad(REAL / "scimap.h5ad").obs.astype(str))
+    )
 
 
 def test_array_cgh_by_chromosome():
-    summary = ok(f"varfun {REAL}/acgh_CR40.txt --by Chromosome --x KB_POSITION --sd Log2StdDev --n NReplic -o out.tsv", 3)
+    summary = ok(
+        f"varfun {REAL}/acgh_CR40.txt --by Chromosome --x KB_POSITION --sd Log2StdDev --n NReplic -o out.tsv",
+        3,
+    )
     table = read_table("out.tsv")
-    usable = (numbers([cell or "NA" for cell in table["NReplic"]]) > 1) & (np.array(table["KB_POSITION"]) != "")
+    usable = (numbers([cell or "NA" for cell in table["NReplic"]]) > 1) & (
+        np.array(table["KB_POSITION"]) != ""
+    )
     assert sum(group["converged"] for group in summary["groups"]) == 23
     assert summary["rows_used"] == usable.sum() == np.isfinite(numbers(table["log_variance"])).sum()

@@ -10,9 +10,26 @@ from support import DATA, intensities, ok, write_hdf5, write_matrix
 
 MARKUP = "<img src=x onerror=alert(1)>&'\""
 JOBS = {
-    "vsn": ("vsn in.tsv", ["before (log2)", "SD against mean, after", "Offsets", "Scales", "Residual SD", "QQ", "Convergence"]),
-    "glog": ("glog in.tsv --criterion all", ["Profile", "skewness", "mean-sd", "QQ", "against mean"]),
-    "boxcox": (f"boxcox {DATA}/poisons.tsv --formula 'time ~ factor(poison) * treat'", ["Profile", "additivity", "QQ"]),
+    "vsn": (
+        "vsn in.tsv",
+        [
+            "before (log2)",
+            "SD against mean, after",
+            "Offsets",
+            "Scales",
+            "Residual SD",
+            "QQ",
+            "Convergence",
+        ],
+    ),
+    "glog": (
+        "glog in.tsv --criterion all",
+        ["Profile", "skewness", "mean-sd", "QQ", "against mean"],
+    ),
+    "boxcox": (
+        f"boxcox {DATA}/poisons.tsv --formula 'time ~ factor(poison) * treat'",
+        ["Profile", "additivity", "QQ"],
+    ),
     "varfun": ("varfun in.tsv --by part", ["Variances: part a", "Choice of lambda: part a"]),
     "wide": ("vsn wide.h5", ["evenly spaced samples"]),
 }
@@ -43,7 +60,12 @@ onload = () => document.body.textContent = JSON.stringify([...document.querySele
 def make_report(job):
     y = intensities(900, 9)
     y[:, 2] *= np.random.default_rng(0).lognormal(0, 1, 900)
-    write_matrix("in.tsv", y, names=[MARKUP if j == 2 else f"s{j}" for j in range(9)], part=["a", MARKUP] * 450)
+    write_matrix(
+        "in.tsv",
+        y,
+        names=[MARKUP if j == 2 else f"s{j}" for j in range(9)],
+        part=["a", MARKUP] * 450,
+    )
     if job == "wide":
         write_hdf5("wide.h5", X=intensities(200, 5000).T)
     ok(f"{JOBS[job][0]} --report {job}.html")
@@ -62,9 +84,13 @@ def test_the_verdict_follows_the_diagnostics_and_costs_few_passes():
     write_matrix("good.tsv", intensities(3000))
     plain, with_report = ok("vsn good.tsv -o out.h5"), ok("vsn good.tsv --report one.html")
     assert with_report["passes"] <= plain["passes"] + 3
-    assert "can be trusted" in Path("one.html").read_text() and "can be trusted" not in make_report("vsn")
+    assert "can be trusted" in Path("one.html").read_text() and "can be trusted" not in make_report(
+        "vsn"
+    )
     ok("vsn good.tsv --report three.html", 3)
-    first, second = (Path(name).read_text().split("<footer>")[0] for name in ("one.html", "three.html"))
+    first, second = (
+        Path(name).read_text().split("<footer>")[0] for name in ("one.html", "three.html")
+    )
     assert first == second
 
 
@@ -73,11 +99,25 @@ def test_in_a_browser():
         pytest.skip("Chromium is not installed")
     for job in JOBS:
         make_report(job)
-    frames = "".join(f"<iframe src='{job}.html' width={width} height=900></iframe>" for job in JOBS for width in (360, 1280))
+    frames = "".join(
+        f"<iframe src='{job}.html' width={width} height=900></iframe>"
+        for job in JOBS
+        for width in (360, 1280)
+    )
     Path("frames.html").write_text(f"<!DOCTYPE html><body>{frames}<script>{INSPECTOR}</script>")
     flags = "--headless --no-sandbox --disable-gpu --no-first-run --disable-background-networking --disable-component-update --disable-sync"
-    arguments = [*flags.split(), "--allow-file-access-from-files", f"--user-data-dir={Path('profile').resolve()}", "--dump-dom"]
-    dom = subprocess.run(["chromium", *arguments, Path("frames.html").resolve().as_uri()], capture_output=True, text=True, timeout=120).stdout
+    arguments = [
+        *flags.split(),
+        "--allow-file-access-from-files",
+        f"--user-data-dir={Path('profile').resolve()}",
+        "--dump-dom",
+    ]
+    dom = subprocess.run(
+        ["chromium", *arguments, Path("frames.html").resolve().as_uri()],
+        capture_output=True,
+        text=True,
+        timeout=120,
+    ).stdout
     pages = json.loads(re.search(r"<body>(.*)</body>", dom, re.S)[1])
     assert len(pages) == 2 * len(JOBS) and all(page["charts"] >= 3 for page in pages)
     assert [problem for page in pages for problem in page["problems"]] == []

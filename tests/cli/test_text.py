@@ -6,7 +6,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import close, dataset, fails, intensities, ok, read_table, values, write_hdf5, write_matrix, write_table
+from support import (
+    close,
+    dataset,
+    fails,
+    intensities,
+    ok,
+    read_table,
+    values,
+    write_hdf5,
+    write_matrix,
+    write_table,
+)
 
 CLEAN = "id\tnote\tA\tB\ng1\tµ x\t1.5\t2\ng2\ty\tNA\t-300.25\ng1\tz\t4\t1e3\n"
 CSV, EUROPEAN = CLEAN.replace("\t", ","), CLEAN.replace("\t", ";").replace(".", ",")
@@ -35,7 +46,10 @@ FORMS = {
     "header one short": CLEAN[3:],
     "spaces after commas": CLEAN.replace("\t", ", "),
     "padded numbers": CLEAN.replace("\t1.5", "\t 1.5 "),
-    **{f"missing as {token!r}": CLEAN.replace("NA", token) for token in ("", "NaN", "null", "#N/A", "Filtered")},
+    **{
+        f"missing as {token!r}": CLEAN.replace("NA", token)
+        for token in ("", "NaN", "null", "#N/A", "Filtered")
+    },
 }
 
 
@@ -51,8 +65,16 @@ def test_forms_of_one_table(form):
 
 
 def test_a_pipe_and_options():
-    ok("convert - -o out.tsv --na=-300.25 --na gone --id note --columns '^[AB]' --zero-is-missing", input=CLEAN.replace("1.5", "gone").replace("4", "0"))
-    assert read_table("out.tsv") == {"note": ["µ x", "y", "z"], "id": ["g1", "g2", "g1"], "A": ["NA"] * 3, "B": ["2", "NA", "1000"]}
+    ok(
+        "convert - -o out.tsv --na=-300.25 --na gone --id note --columns '^[AB]' --zero-is-missing",
+        input=CLEAN.replace("1.5", "gone").replace("4", "0"),
+    )
+    assert read_table("out.tsv") == {
+        "note": ["µ x", "y", "z"],
+        "id": ["g1", "g2", "g1"],
+        "A": ["NA"] * 3,
+        "B": ["2", "NA", "1000"],
+    }
 
 
 def test_samples_in_rows_stay_in_rows():
@@ -72,7 +94,20 @@ def test_what_shows_only_far_down_the_file():
 
 @pytest.mark.parametrize("suffix", ["csv", "tsv", "h5"])
 def test_names_come_through_and_formulas_stay_text(suffix):
-    ids = ["=cmd|' /C calc'!A0", "+1+1", "@x", "-2", "+", 'a "b", c', "line\nbreak", "007", " é ", "NA", "#1", "a\tb"]
+    ids = [
+        "=cmd|' /C calc'!A0",
+        "+1+1",
+        "@x",
+        "-2",
+        "+",
+        'a "b", c',
+        "line\nbreak",
+        "007",
+        " é ",
+        "NA",
+        "#1",
+        "a\tb",
+    ]
     write_matrix("in.csv", np.ones((12, 2)), ids, ["-a b", "MS/MS"], **{"=note": ids, "a/b": ids})
     ok(f"convert in.csv -o out.{suffix}")
     ok(f"convert out.{suffix} -o back.h5")
@@ -86,47 +121,103 @@ def test_names_come_through_and_formulas_stay_text(suffix):
 
 
 def table_of(header):
-    cells = [["P1", *(str(i + 1) for i in range(header.count("\t")))], ["P2", *("0" for _ in range(header.count("\t")))]]
+    cells = [
+        ["P1", *(str(i + 1) for i in range(header.count("\t")))],
+        ["P2", *("0" for _ in range(header.count("\t")))],
+    ]
     return "\n".join([header, *map("\t".join, cells)]) + "\n"
 
 
 VENDORS = {
     "MaxQuant": [
-        (table_of("Protein IDs\tPeptides\tIntensity\tIntensity a\tLFQ intensity a\tLFQ intensity b"), ["LFQ intensity a", "LFQ intensity b"]),
-        (table_of("Majority protein IDs\tIntensity\tIntensity a\tIntensity b\tiBAQ a"), ["Intensity a", "Intensity b"]),
+        (
+            table_of(
+                "Protein IDs\tPeptides\tIntensity\tIntensity a\tLFQ intensity a\tLFQ intensity b"
+            ),
+            ["LFQ intensity a", "LFQ intensity b"],
+        ),
+        (
+            table_of("Majority protein IDs\tIntensity\tIntensity a\tIntensity b\tiBAQ a"),
+            ["Intensity a", "Intensity b"],
+        ),
     ],
     "FragPipe": [
-        (table_of("Protein\tProtein Length\ta Spectral Count\ta Intensity\ta MaxLFQ Intensity"), ["a MaxLFQ Intensity"]),
-        (table_of("Protein\tProtein Probability\ta Intensity\ta Unique Intensity\tb Intensity"), ["a Intensity", "b Intensity"]),
+        (
+            table_of("Protein\tProtein Length\ta Spectral Count\ta Intensity\ta MaxLFQ Intensity"),
+            ["a MaxLFQ Intensity"],
+        ),
+        (
+            table_of("Protein\tProtein Probability\ta Intensity\ta Unique Intensity\tb Intensity"),
+            ["a Intensity", "b Intensity"],
+        ),
     ],
-    "DIA-NN": [(table_of("Protein.Group\tN.Sequences\tN.Proteotypic.Sequences\tD:\\a.raw\t/b.d"), ["D:\\a.raw", "/b.d"])],
+    "DIA-NN": [
+        (
+            table_of("Protein.Group\tN.Sequences\tN.Proteotypic.Sequences\tD:\\a.raw\t/b.d"),
+            ["D:\\a.raw", "/b.d"],
+        )
+    ],
     "Illumina GenomeStudio": [
-        ("Illumina Inc. GenomeStudio version 1.9.0\nNormalization = none\nDateTime = 1/2/2012 3:04 PM\n\n"
-         + table_of("ProbeID\ta.AVG_Signal\ta.Detection Pval\ta.BEAD_STDERR\tb.AVG_Signal\tENTREZ_GENE_ID"), ["a.AVG_Signal", "b.AVG_Signal"]),
+        (
+            "Illumina Inc. GenomeStudio version 1.9.0\nNormalization = none\nDateTime = 1/2/2012 3:04 PM\n\n"
+            + table_of(
+                "ProbeID\ta.AVG_Signal\ta.Detection Pval\ta.BEAD_STDERR\tb.AVG_Signal\tENTREZ_GENE_ID"
+            ),
+            ["a.AVG_Signal", "b.AVG_Signal"],
+        ),
     ],
-    "GEO non-normalized table": [(table_of("ID_REF\tSAMPLE 1\tDetection Pval\tSAMPLE 2\tDetection Pval"), ["SAMPLE 1", "SAMPLE 2"])],
+    "GEO non-normalized table": [
+        (
+            table_of("ID_REF\tSAMPLE 1\tDetection Pval\tSAMPLE 2\tDetection Pval"),
+            ["SAMPLE 1", "SAMPLE 2"],
+        )
+    ],
     "GEO series matrix": [
-        ('!Series_title\t"t"\n\n!Sample_title\t"x"\t"y"\n!series_matrix_table_begin\n' + table_of('"ID_REF"\t"G1"\t"G2"') + "!series_matrix_table_end\n", ["G1", "G2"]),
+        (
+            '!Series_title\t"t"\n\n!Sample_title\t"x"\t"y"\n!series_matrix_table_begin\n'
+            + table_of('"ID_REF"\t"G1"\t"G2"')
+            + "!series_matrix_table_end\n",
+            ["G1", "G2"],
+        ),
     ],
     "GCT 1.2": [("#1.2\n2\t2\n" + table_of("Name\tDescription\ta\tb"), ["a", "b"])],
-    "GCT 1.3": [("#1.3\n2\t2\t1\t1\n" + table_of("id\tpos\ta\tb").replace("\nP1", "\ntitle\tna\tx\ty\nP1"), ["a", "b"])],
+    "GCT 1.3": [
+        (
+            "#1.3\n2\t2\t1\t1\n"
+            + table_of("id\tpos\ta\tb").replace("\nP1", "\ntitle\tna\tx\ty\nP1"),
+            ["a", "b"],
+        )
+    ],
 }
 
 
-@pytest.mark.parametrize("name, text, samples", [(name, *case) for name, cases in VENDORS.items() for case in cases])
+@pytest.mark.parametrize(
+    "name, text, samples", [(name, *case) for name, cases in VENDORS.items() for case in cases]
+)
 def test_vendors(name, text, samples):
     save(text)
     summary = ok("convert in -o out.h5")
-    assert (summary["inputs"][0]["format"], summary["sample_names"], summary["features"]) == (name, samples, 2)
-    assert name in summary["log"] and summary["missing"] == len(samples) * (name in ("MaxQuant", "FragPipe"))
+    assert (summary["inputs"][0]["format"], summary["sample_names"], summary["features"]) == (
+        name,
+        samples,
+        2,
+    )
+    assert name in summary["log"] and summary["missing"] == len(samples) * (
+        name in ("MaxQuant", "FragPipe")
+    )
     if "title" in text:
         assert dataset("out.h5", "obs/title").tolist() == ["x", "y"]
 
 
 def test_maxquant_flags_are_counted():
-    save("Protein IDs\tLFQ intensity a\tReverse\tPotential contaminant\nA\t1\t+\t\nB\t2\t\t+\nC\t0\t\t+\n")
+    save(
+        "Protein IDs\tLFQ intensity a\tReverse\tPotential contaminant\nA\t1\t+\t\nB\t2\t\t+\nC\t0\t\t+\n"
+    )
     summary = ok("info in --keep-zeros")
-    assert (summary["features"], summary["missing"]) == (3, 0) and "1 reverse hit and 2 contaminants" in summary["log"]
+    assert (summary["features"], summary["missing"]) == (
+        3,
+        0,
+    ) and "1 reverse hit and 2 contaminants" in summary["log"]
 
 
 @pytest.mark.parametrize(
@@ -153,7 +244,9 @@ def test_maxquant_flags_are_counted():
         (b"PK\x03\x04" + bytes(30), ["Excel", "CSV"]),
         (b"\x7fELF\x02\x01\x01\x00\x00", ["binary"]),
         pytest.param("x" * (65 << 20), ["longer than the limit"], id="long line"),
-        pytest.param(("a," * 2100000 + "\n") * 2, ["more columns than the limit"], id="many columns"),
+        pytest.param(
+            ("a," * 2100000 + "\n") * 2, ["more columns than the limit"], id="many columns"
+        ),
     ],
 )
 def test_bad_text(content, phrases):
@@ -166,7 +259,9 @@ def test_sheets_are_matched_by_id():
     save("Title\r\nsample;dose\r\nextra;9\r\nB;0,5\r\nA;1,5\r\n".encode("utf-16"), "samples")
     write_table("features.tsv", id=["g2", "g1"], tip=["x", "y"])
     ok("convert in --samples samples --features features.tsv -o out.h5")
-    assert dataset("out.h5", "obs/dose").tolist() == [1.5, 0.5] and dataset("out.h5", "var/tip").tolist() == ["y", "x", "y"]
+    assert dataset("out.h5", "obs/dose").tolist() == [1.5, 0.5] and dataset(
+        "out.h5", "var/tip"
+    ).tolist() == ["y", "x", "y"]
     write_table("short.tsv", id=["A"], dose=[1])
     fails("convert in --samples short.tsv -o none.h5", "short.tsv", "'B'")
 
@@ -179,26 +274,48 @@ class TestJoin:
         joined = np.full_like(y, np.nan)
         for k, (rows, path) in enumerate(zip(parts, ["a.tsv", "b.csv", "c.tsv"])):
             joined[rows, 2 * k : 2 * k + 2] = y[rows, 2 * k : 2 * k + 2]
-            write_matrix(path, y[rows, 2 * k : 2 * k + 2], [f"g{i}" for i in rows], [f"s{2 * k}", f"s{2 * k + 1}"], gene=[f"G{i}" for i in rows])
+            write_matrix(
+                path,
+                y[rows, 2 * k : 2 * k + 2],
+                [f"g{i}" for i in rows],
+                [f"s{2 * k}", f"s{2 * k + 1}"],
+                gene=[f"G{i}" for i in rows],
+            )
         ok("convert c.tsv -o c.h5")
-        order = [i for i in dict.fromkeys(np.concatenate(parts)) if join == "outer" or np.isfinite(joined[i]).all()]
-        write_matrix("hand.tsv", joined[order], [f"g{i}" for i in order], gene=[f"G{i}" for i in order])
+        order = [
+            i
+            for i in dict.fromkeys(np.concatenate(parts))
+            if join == "outer" or np.isfinite(joined[i]).all()
+        ]
+        write_matrix(
+            "hand.tsv", joined[order], [f"g{i}" for i in order], gene=[f"G{i}" for i in order]
+        )
         Path("list").write_text("b.csv\r\n\r\nc.h5\r\n")
         summary = ok(f"vsn a.tsv --inputs list --join {join} -o out.h5", ranks)
         ok("vsn hand.tsv -o hand.h5")
         assert values("out.h5").tobytes() == values("hand.h5").tobytes()
         assert dataset("out.h5", "var/gene").tolist() == [f"G{i}" for i in order]
         assert dataset("out.h5", "obs/source_file").tolist()[1:5:3] == ["a.tsv", "c.h5"]
-        assert summary["inputs"][0]["overlap"] == len(set(parts[0]) & (set(parts[1]) | set(parts[2])))
+        assert summary["inputs"][0]["overlap"] == len(
+            set(parts[0]) & (set(parts[1]) | set(parts[2]))
+        )
 
     def test_two_thousand_files_with_few_descriptors(self):
         for j in range(2000):
             if j % 4:
                 write_matrix(f"{j}.in", np.full((3, 1), j), names=[f"s{j}"])
             else:
-                write_hdf5(f"{j}.in", X=np.full((1, 3), j), genes=[b"g0", b"g1", b"g2"], samples=[f"s{j}".encode()])
+                write_hdf5(
+                    f"{j}.in",
+                    X=np.full((1, 3), j),
+                    genes=[b"g0", b"g1", b"g2"],
+                    samples=[f"s{j}".encode()],
+                )
         Path("list").write_text("".join(f"{j}.in\n" for j in range(2000)))
-        ok("convert --inputs list -o out.h5", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256)))
+        ok(
+            "convert --inputs list -o out.h5",
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256)),
+        )
         close(values("out.h5"), np.tile(np.arange(2000), (3, 1)), 0)
 
     def test_repeats_are_named(self):

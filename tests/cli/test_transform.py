@@ -2,7 +2,21 @@ import dense
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import DATA, close, dataset, fails, intensities, numbers, ok, read_table, same_bits, values, write_hdf5, write_matrix, write_table
+from support import (
+    DATA,
+    close,
+    dataset,
+    fails,
+    intensities,
+    numbers,
+    ok,
+    read_table,
+    same_bits,
+    values,
+    write_hdf5,
+    write_matrix,
+    write_table,
+)
 
 POISONS = DATA / "poisons.tsv"
 CUT = stats.chi2.ppf(0.95, 1) / 2
@@ -12,15 +26,32 @@ DOSE, DYE = np.array([0, 1, 3, 0, 1, 3.0]), np.array([0, 0, 0, 1, 1, 1])
 def check_profile(fit, profile, logarithmic):
     """The estimate, both intervals and the curve, against a dense profile likelihood of lambda."""
     to_t, from_t = (np.log, np.exp) if logarithmic else (float, float)
-    gradient, hessian = dense.derivatives(lambda p: profile(from_t(p[0])), np.array([to_t(fit["lambda"])]), 1e-3)
+    gradient, hessian = dense.derivatives(
+        lambda p: profile(from_t(p[0])), np.array([to_t(fit["lambda"])]), 1e-3
+    )
     assert abs(gradient / hessian) < 1e-5
-    close(fit["se"], (fit["lambda"] if logarithmic else 1) / np.sqrt(-hessian[0, 0]), 1e-3, relative=True)
-    close([profile(fit["lambda"]), *map(profile, fit["ci"])], fit["loglik"] - np.array([0, CUT, CUT]), 1e-6)
+    close(
+        fit["se"],
+        (fit["lambda"] if logarithmic else 1) / np.sqrt(-hessian[0, 0]),
+        1e-3,
+        relative=True,
+    )
+    close(
+        [profile(fit["lambda"]), *map(profile, fit["ci"])],
+        fit["loglik"] - np.array([0, CUT, CUT]),
+        1e-6,
+    )
     close([profile(x) for x in fit["profile"]["lambda"][::6]], fit["profile"]["loglik"][::6], 1e-5)
 
 
 def write_sheet():
-    write_table("sheet.tsv", id=[f"s{j}" for j in range(6)][::-1], dose=DOSE[::-1], dye=np.array(["Cy3", "Cy5"])[DYE][::-1], slide=list("cbacba"))
+    write_table(
+        "sheet.tsv",
+        id=[f"s{j}" for j in range(6)][::-1],
+        dose=DOSE[::-1],
+        dye=np.array(["Cy3", "Cy5"])[DYE][::-1],
+        slide=list("cbacba"),
+    )
 
 
 MODELS = {
@@ -36,11 +67,15 @@ MODELS = {
 def test_matrix_against_dense_least_squares(name, missing):
     y, genes = intensities(300, 6, missing) - 60, np.arange(300) % 110
     if name == "replicates":
-        y = y[genes] * np.random.default_rng(1).lognormal(0, 0.1, y.shape) + np.random.default_rng(2).normal(0, 9, y.shape)
+        y = y[genes] * np.random.default_rng(1).lognormal(0, 0.1, y.shape) + np.random.default_rng(
+            2
+        ).normal(0, 9, y.shape)
     write_matrix("in.tsv", y, gene=[f"G{gene}" for gene in genes])
     write_sheet()
     options, within = MODELS[name]
-    model, rows, columns = dense.matrix_model(y, within, genes if name == "replicates" else None, name != "no effects")
+    model, rows, columns = dense.matrix_model(
+        y, within, genes if name == "replicates" else None, name != "no effects"
+    )
     arguments = f"glog in.tsv --samples sheet.tsv {options} --residuals r.h5"
     fit = ok(f"{arguments} -o out.h5")
     check_profile(fit, lambda x: model.loglik(*dense.glog(y[rows, columns], x)), True)
@@ -48,12 +83,30 @@ def test_matrix_against_dense_least_squares(name, missing):
     residuals = model.residuals(h[rows, columns])
     close(values("out.h5"), h, 1e-12)
     close(values("r.h5")[rows, columns], residuals, 1e-9)
-    assert (fit["n"], fit["residual_df"]) == (len(rows), model.df) == (np.isfinite(values("r.h5")).sum(), fit["anova"][-1]["df"])
-    close(sum(line["ss"] for line in fit["anova"]), h[rows, columns].var() * len(rows), 1e-9, relative=True)
-    close([abs(entry["residual"]) for entry in fit["largest_residuals"]], np.sort(abs(residuals))[:-11:-1], 1e-9)
+    assert (
+        (fit["n"], fit["residual_df"])
+        == (len(rows), model.df)
+        == (np.isfinite(values("r.h5")).sum(), fit["anova"][-1]["df"])
+    )
+    close(
+        sum(line["ss"] for line in fit["anova"]),
+        h[rows, columns].var() * len(rows),
+        1e-9,
+        relative=True,
+    )
+    close(
+        [abs(entry["residual"]) for entry in fit["largest_residuals"]],
+        np.sort(abs(residuals))[:-11:-1],
+        1e-9,
+    )
     for ranks, grid in [(3, ""), (4, "--grid 2x2")]:
         other = ok(f"{arguments} {grid}", ranks)
-        close([other["lambda"], *other["ci"], other["sigma2"]], [fit["lambda"], *fit["ci"], fit["sigma2"]], 1e-9, relative=True)
+        close(
+            [other["lambda"], *other["ci"], other["sigma2"]],
+            [fit["lambda"], *fit["ci"], fit["sigma2"]],
+            1e-9,
+            relative=True,
+        )
 
 
 def test_coefficients_of_a_matrix_give_its_fitted_values():
@@ -61,8 +114,12 @@ def test_coefficients_of_a_matrix_give_its_fitted_values():
     write_matrix("in.tsv", y)
     write_sheet()
     fit = ok("boxcox in.tsv --samples sheet.tsv --design '~ dose' -o out.h5 --residuals r.h5")
-    intercept, slope = (dataset("out.h5", f"var/coefficient {name}")[:, None] for name in ("(Intercept)", "dose"))
-    close(intercept + slope * DOSE + fit["sample_effects"], values("out.h5") - values("r.h5"), 1e-10)
+    intercept, slope = (
+        dataset("out.h5", f"var/coefficient {name}")[:, None] for name in ("(Intercept)", "dose")
+    )
+    close(
+        intercept + slope * DOSE + fit["sample_effects"], values("out.h5") - values("r.h5"), 1e-10
+    )
 
 
 def test_samples_that_share_no_feature():
@@ -83,13 +140,19 @@ def test_pairs(missing):
     model, rows, columns = dense.matrix_model(y[:, 3:] - y[:, :3], np.ones((3, 1)))
 
     def profile(x):
-        (first, first_slope), (second, second_slope) = dense.glog(y[rows, columns], x), dense.glog(y[rows, columns + 3], x)
+        (first, first_slope), (second, second_slope) = dense.glog(y[rows, columns], x), dense.glog(
+            y[rows, columns + 3], x
+        )
         return model.loglik(second - first, (first_slope + second_slope) / 2)
 
     fit = ok("glog in.tsv --samples sheet.tsv --pair-by slide --channel dye --residuals r.h5", 2)
     check_profile(fit, profile, True)
     h = dense.glog(y, fit["lambda"])[0]
-    close(values("r.h5")[rows, columns], model.residuals(h[rows, columns + 3] - h[rows, columns]), 1e-9)
+    close(
+        values("r.h5")[rows, columns],
+        model.residuals(h[rows, columns + 3] - h[rows, columns]),
+        1e-9,
+    )
     assert dataset("r.h5", "obs/slide").tolist() == ["a", "b", "c"]
 
 
@@ -120,14 +183,19 @@ def test_glog_recovers_the_simulation_with_the_same_bits_anywhere():
     fit = ok("glog in.h5 --alpha estimate -o one.h5 --threads 1")
     close([fit["lambda"], fit["alpha"]], [truth["lambda"], truth["alpha"][0]], 0.1, relative=True)
     for ranks, threads in [(1, 2), (3, 1)]:
-        assert ok(f"glog in.h5 --alpha estimate -o other.h5 --threads {threads}", ranks)["ci"] == fit["ci"]
+        assert (
+            ok(f"glog in.h5 --alpha estimate -o other.h5 --threads {threads}", ranks)["ci"]
+            == fit["ci"]
+        )
         assert same_bits("one.h5", "other.h5")
 
 
 def test_glog_at_both_ends():
     random = np.random.default_rng(0)
     mean, noise = random.uniform(100, 900, 300), random.normal(size=(4, 300))
-    write_hdf5("log.h5", X=mean + noise * mean**2 / 9000)  # even the logarithm leaves the noise rising
+    write_hdf5(
+        "log.h5", X=mean + noise * mean**2 / 9000
+    )  # even the logarithm leaves the noise rising
     write_hdf5("flat.h5", X=mean + noise * 3000 / mean)
     fit = ok("glog log.h5")
     assert fit["lambda"] == 0 == fit["ci"][0] < fit["ci"][1] and fit["se"] is None
@@ -144,7 +212,10 @@ class TestTables:
     def test_units_do_not_matter(self, factor):
         table = read_table(POISONS)
         write_table("scaled.tsv", **{**table, "time": numbers(table["time"]) * factor})
-        first, second = (ok(f"boxcox {path} --formula 'time ~ factor(poison) * treat'") for path in (POISONS, "scaled.tsv"))
+        first, second = (
+            ok(f"boxcox {path} --formula 'time ~ factor(poison) * treat'")
+            for path in (POISONS, "scaled.tsv")
+        )
         close([second["lambda"], *second["ci"]], [first["lambda"], *first["ci"]], 1e-8)
 
     @pytest.mark.parametrize("power", [-5, -1e-7, 0, 0.5, 7])
@@ -156,10 +227,17 @@ class TestTables:
         fit = ok("boxcox in.h5 --formula 'y ~ x'")
         assert abs(fit["lambda"] - power) < 4 * fit["se"] < 2e-4
 
-    @pytest.mark.parametrize("formula", ["x * g + copy", "0 + g + x:g", "0 + x", "factor(gene) + x + g", "g * factor(gene) + x"])
+    @pytest.mark.parametrize(
+        "formula",
+        ["x * g + copy", "0 + g + x:g", "0 + x", "factor(gene) + x + g", "g * factor(gene) + x"],
+    )
     def test_against_dense_least_squares(self, formula):
         random = np.random.default_rng(0)
-        x, g, gene = random.normal(3, 1, 1300), random.integers(3, size=1300), random.integers(120, size=1300)
+        x, g, gene = (
+            random.normal(3, 1, 1300),
+            random.integers(3, size=1300),
+            random.integers(120, size=1300),
+        )
         y = (4 + x + g + gene / 60 + random.normal(0, 0.4, 1300)) ** 2
         y[5], x[700] = np.nan, np.nan
         write_table("in.tsv", y=y, x=x, g=np.array(list("abc"))[g], gene=gene, copy=2 * x - 1)
@@ -180,39 +258,91 @@ class TestTables:
             close(numbers(read_table("out.tsv")["transformed"])[used], h, 1e-12, relative=True)
             close(numbers(read_table("r.tsv")["residual"])[used], model.residuals(h), 1e-9)
         assert (fit["rows_left_out"], fit["residual_df"]) == (2, model.df)
-        assert fit["aliased"] == ["copy"] * ("copy" in formula) and ("absorbed" in fit) == ("gene" in formula)
-        close(fit["tests"]["log"]["statistic"], 2 * (fit["loglik"] - model.loglik(*dense.boxcox(y, 0))), 1e-6)
-        close(fit["tests"]["none"]["statistic"], 2 * (fit["loglik"] - model.loglik(*dense.boxcox(y, 1))), 1e-6)
+        assert fit["aliased"] == ["copy"] * ("copy" in formula) and ("absorbed" in fit) == (
+            "gene" in formula
+        )
+        close(
+            fit["tests"]["log"]["statistic"],
+            2 * (fit["loglik"] - model.loglik(*dense.boxcox(y, 0))),
+            1e-6,
+        )
+        close(
+            fit["tests"]["none"]["statistic"],
+            2 * (fit["loglik"] - model.loglik(*dense.boxcox(y, 1))),
+            1e-6,
+        )
 
     def test_coefficients_and_anova(self):
         table = read_table(POISONS)
         fit = ok(f"boxcox {POISONS} --formula 'time ~ (poison + treat)^2' --lambda -1")
-        h, poison, treat = 1 - 1 / numbers(table["time"]), numbers(table["poison"])[:, None], dense.indicators(table["treat"])[:, 1:]
+        h, poison, treat = (
+            1 - 1 / numbers(table["time"]),
+            numbers(table["poison"])[:, None],
+            dense.indicators(table["treat"])[:, 1:],
+        )
         design = np.hstack([np.ones((48, 1)), poison, treat, poison * treat])
-        sse = [(dense.Model(design[:, :width], None).residuals(h) ** 2).sum() for width in (1, 2, 5, 8)]
+        sse = [
+            (dense.Model(design[:, :width], None).residuals(h) ** 2).sum() for width in (1, 2, 5, 8)
+        ]
         close([line["ss"] for line in fit["anova"]], [*-np.diff(sse), sse[-1]], 1e-10)
-        close([line["estimate"] for line in fit["coefficients"]], np.linalg.lstsq(design, h, rcond=None)[0], 1e-10)
-        close([line["se"] for line in fit["coefficients"]], np.sqrt(np.diag(np.linalg.inv(design.T @ design)) * sse[-1] / 40), 1e-10)
-        assert [line["name"] for line in fit["coefficients"]][1::3] == ["poison", "treatD", "poison:treatD"]
+        close(
+            [line["estimate"] for line in fit["coefficients"]],
+            np.linalg.lstsq(design, h, rcond=None)[0],
+            1e-10,
+        )
+        close(
+            [line["se"] for line in fit["coefficients"]],
+            np.sqrt(np.diag(np.linalg.inv(design.T @ design)) * sse[-1] / 40),
+            1e-10,
+        )
+        assert [line["name"] for line in fit["coefficients"]][1::3] == [
+            "poison",
+            "treatD",
+            "poison:treatD",
+        ]
 
     def test_other_criteria(self):
         table = read_table(POISONS)
-        y, cells = numbers(table["time"]), dense.indicators([a + b for a, b in zip(table["poison"], table["treat"])])
-        full, main = dense.Model(cells, None), dense.Model(np.hstack([dense.indicators(table[key]) for key in ("poison", "treat")]), None)
+        y, cells = numbers(table["time"]), dense.indicators(
+            [a + b for a, b in zip(table["poison"], table["treat"])]
+        )
+        full, main = dense.Model(cells, None), dense.Model(
+            np.hstack([dense.indicators(table[key]) for key in ("poison", "treat")]), None
+        )
 
         def statistics(power):
             h = dense.boxcox(y, power)[0]
             r = full.residuals(h)
             line = stats.linregress(h @ cells / 4, np.sqrt(r**2 @ cells / 3))
-            return stats.skew(r), line.slope / line.stderr, ((main.residuals(h) ** 2).sum() / (r**2).sum() - 1) * 6
+            return (
+                stats.skew(r),
+                line.slope / line.stderr,
+                ((main.residuals(h) ** 2).sum() / (r**2).sum() - 1) * 6,
+            )
 
-        found = ok(f"boxcox {POISONS} --formula 'time ~ factor(poison) * treat' --criterion all", 2)["criteria"]
-        limits = stats.norm.ppf(0.975) * np.sqrt(6 / 48), stats.t.ppf(0.975, 10), stats.f.ppf(0.95, 6, 36)
+        found = ok(
+            f"boxcox {POISONS} --formula 'time ~ factor(poison) * treat' --criterion all", 2
+        )["criteria"]
+        limits = (
+            stats.norm.ppf(0.975) * np.sqrt(6 / 48),
+            stats.t.ppf(0.975, 10),
+            stats.f.ppf(0.95, 6, 36),
+        )
         for k, criterion in enumerate(found):
-            ends = [end for piece in criterion["confidence_set"] for end in piece if end is not None]
+            ends = [
+                end for piece in criterion["confidence_set"] for end in piece if end is not None
+            ]
             close([abs(statistics(end)[k]) for end in ends], [limits[k]] * max(len(ends), 1), 1e-7)
-            close([statistics(root)[k] for root in criterion["roots"]], [0] * max(len(criterion["roots"]), k < 2), 1e-7)
-        close(found[2]["lambda"], optimize.minimize_scalar(lambda power: statistics(power)[2], (-1, 0)).x, 1e-6)
+            close(
+                [statistics(root)[k] for root in criterion["roots"]],
+                [0] * max(len(criterion["roots"]), k < 2),
+                1e-7,
+            )
+        close(
+            found[2]["lambda"],
+            optimize.minimize_scalar(lambda power: statistics(power)[2], (-1, 0)).x,
+            1e-6,
+        )
 
     def test_shift_apply_and_inverse(self):
         fit = ok(f"boxcox {POISONS} --formula 'time ~ treat' --shift 2 -o out.h5 --save-fit fit.h5")
@@ -229,7 +359,11 @@ class TestTables:
             ("--formula 'time ~ treat + * poison'", 2, ["character 16", "\n" + " " * 17 + "^"]),
             ("--formula 'time ~ log(poison)'", 2, ["only function is factor()"]),
             ("--formula 'treat ~ time'", 1, ["line 2", "'A' is not a finite number"]),
-            ("--formula 'time ~ treat' --shift -0.22", 1, ["4 are not", "line 10", "--shift", "glog"]),
+            (
+                "--formula 'time ~ treat' --shift -0.22",
+                1,
+                ["4 are not", "line 10", "--shift", "glog"],
+            ),
             ("--formula 'time ~ treat' --criterion additivity", 2, ["interaction"]),
         ],
     )
@@ -243,7 +377,11 @@ def test_mistakes_on_a_matrix():
     write_matrix("in.tsv", y)
     write_sheet()
     fails("boxcox in.tsv", "2 are not", "-3 for feature 'g7'", "'s2'", ranks=2)
-    fails("glog in.tsv --samples sheet.tsv --design '~ slide * dye'", "no residual degrees of freedom", ranks=2)
+    fails(
+        "glog in.tsv --samples sheet.tsv --design '~ slide * dye'",
+        "no residual degrees of freedom",
+        ranks=2,
+    )
     fails("glog in.tsv --samples sheet.tsv --pair-by dye --channel slide", "two levels")
     write_table("table.tsv", y=[1, 2, 3], g=list("abc"), x=["1.5", "2,500.5", "3"])
     fails("boxcox table.tsv --formula 'y ~ x'", "line 3", "'2,500.5'", "factor(x)")

@@ -4,7 +4,20 @@ import dense
 import numpy as np
 import pytest
 from scipy import special
-from support import DATA, close, command, dataset, fails, intensities, numbers, ok, read_table, write_hdf5, write_matrix, write_table
+from support import (
+    DATA,
+    close,
+    command,
+    dataset,
+    fails,
+    intensities,
+    numbers,
+    ok,
+    read_table,
+    write_hdf5,
+    write_matrix,
+    write_table,
+)
 
 COLUMNS = "--x x --variance y --df k"
 
@@ -36,7 +49,9 @@ def test_fixed_lambda_with_zero_variances(order, lambda_):
 
 
 def best_near(criterion, lambda_):
-    return np.exp(dense.maximize(lambda t: -criterion(np.exp(t)), np.log(lambda_) - 1, np.log(lambda_) + 1))
+    return np.exp(
+        dense.maximize(lambda t: -criterion(np.exp(t)), np.log(lambda_) - 1, np.log(lambda_) + 1)
+    )
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
@@ -44,18 +59,28 @@ def best_near(criterion, lambda_):
 def test_direct_methods(method, order):
     x, y, k, _ = sample()
     summary, spline = fit(x, y, k, f"--order {order} --method {method}")[0], dense.Spline(x, order)
-    close(summary["lambda"], best_near(lambda at: spline.direct_criterion(method, y, k, at), summary["lambda"]), 1e-3, relative=True)
+    close(
+        summary["lambda"],
+        best_near(lambda at: spline.direct_criterion(method, y, k, at), summary["lambda"]),
+        1e-3,
+        relative=True,
+    )
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
 @pytest.mark.parametrize("method", ["ubr", "gcv", "gml"])
 def test_indirect_methods_end_at_their_fixed_point(method, order):
     x, y, k, _ = sample()
-    (summary, f, _), spline = fit(x, y, k, f"--order {order} --method indirect-{method}"), dense.Spline(x, order)
+    (summary, f, _), spline = fit(
+        x, y, k, f"--order {order} --method indirect-{method}"
+    ), dense.Spline(x, order)
     close(f, spline.fit(y, k, summary["lambda"])[0], 1e-7)
     w = k / 2 * y * np.exp(-f)
     u = k / 2 - w
-    best = best_near(lambda at: spline.least_squares_criterion(method, w, f - u / w, at, (u * u / w).mean()), summary["lambda"])
+    best = best_near(
+        lambda at: spline.least_squares_criterion(method, w, f - u / w, at, (u * u / w).mean()),
+        summary["lambda"],
+    )
     close(summary["lambda"], best, 1e-3, relative=True)
 
 
@@ -63,14 +88,25 @@ def test_the_log_transformation():
     x, y, k, _ = sample()
     (summary, f, _), spline = fit(x, y, k, "--method log"), dense.Spline(x, 2)
     z, w = np.log(y) + np.log(k / 2) - special.digamma(k / 2), np.ones(len(x))
-    close(summary["lambda"], best_near(lambda at: spline.least_squares_criterion("gcv", w, z, at), summary["lambda"]), 1e-3, relative=True)
+    close(
+        summary["lambda"],
+        best_near(lambda at: spline.least_squares_criterion("gcv", w, z, at), summary["lambda"]),
+        1e-3,
+        relative=True,
+    )
     close(f, spline.solve(w, z, summary["lambda"])[0], 1e-8)
 
 
 def test_an_indirect_method_says_when_it_fails():
     x = np.arange(100.0)
-    write_hdf5("in.h5", x=x, y=np.exp(2 * np.sin(x / 8)) * np.random.default_rng(17).chisquare(2, 100))
-    fails("varfun in.h5 --x x --variance y --df 2 --method indirect-gml -o out.tsv", "did not converge", code=3)
+    write_hdf5(
+        "in.h5", x=x, y=np.exp(2 * np.sin(x / 8)) * np.random.default_rng(17).chisquare(2, 100)
+    )
+    fails(
+        "varfun in.h5 --x x --variance y --df 2 --method indirect-gml -o out.tsv",
+        "did not converge",
+        code=3,
+    )
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
@@ -90,7 +126,9 @@ def test_a_million_points():
     assert np.sqrt(np.mean((f - truth) ** 2)) < 0.01
 
 
-@pytest.mark.parametrize("method, waves", [("gml", 1), ("gml", 300), ("ubr", 1), ("indirect-gml", 1), ("log", 300)])
+@pytest.mark.parametrize(
+    "method, waves", [("gml", 1), ("gml", 300), ("ubr", 1), ("indirect-gml", 1), ("log", 300)]
+)
 def test_a_large_group_gives_the_same_bits_on_any_ranks(method, waves):
     x, y, k, truth = sample(9000, waves=waves)
     summary, f, _ = fit(x, y, k, f"--method {method}")
@@ -111,10 +149,21 @@ def test_groups():
     assert summary["rows_left_out"] == 6 and "'tiny'" in summary["warnings"][0]
     ok(f"{arguments} -o three.tsv", 3)
     table = read_table("one.tsv")
-    assert table == read_table("three.tsv") and list(table)[5:] == ["log_variance", "se", "fitted_variance", "lower", "upper", "t"]
+    assert table == read_table("three.tsv") and list(table)[5:] == [
+        "log_variance",
+        "se",
+        "fitted_variance",
+        "lower",
+        "upper",
+        "t",
+    ]
     own = (group == "a") & np.isfinite(x) & (k > 0)
     close(numbers(table["log_variance"])[own], fit(x[own], y[own], k[own], "")[1], 1e-5)
-    close(numbers(table["t"]), np.arange(300) / np.sqrt(numbers(table["fitted_variance"]) / (k + 1)), 1e-12)
+    close(
+        numbers(table["t"]),
+        np.arange(300) / np.sqrt(numbers(table["fitted_variance"]) / (k + 1)),
+        1e-12,
+    )
 
 
 @pytest.mark.parametrize("ranks, grid", [(1, ""), (3, ""), (2, "--grid 1x2")])
@@ -126,7 +175,12 @@ def test_a_matrix_of_replicates(ranks, grid):
     table, halves = read_table("out.tsv"), np.ma.masked_invalid(y).reshape(600, 2, 3)
     df = np.maximum(halves.count(axis=2) - 1, 0).sum(axis=1)
     close(numbers(table["df"]), df, 0)
-    close(numbers(table["variance"]), ((halves.anom(axis=2) ** 2).sum(axis=(1, 2)) / np.ma.masked_equal(df, 0)).filled(np.nan), 1e-10, relative=True)
+    close(
+        numbers(table["variance"]),
+        ((halves.anom(axis=2) ** 2).sum(axis=(1, 2)) / np.ma.masked_equal(df, 0)).filled(np.nan),
+        1e-10,
+        relative=True,
+    )
     close(numbers(table["mean"]), halves.mean(axis=(1, 2)).filled(np.nan), 1e-12, relative=True)
 
 
@@ -142,5 +196,9 @@ def test_mistakes():
 
 def test_the_study_is_the_same_on_any_ranks():
     runs = [[*command("", ranks)[:-1], "varstab-spline-study", "1"] for ranks in (1, 3)]
-    first, second = (subprocess.run(run, capture_output=True, text=True, check=True).stdout for run in runs)
-    assert first == second and "| 400 |" in first and "five methods that did not converge: 0" in first
+    first, second = (
+        subprocess.run(run, capture_output=True, text=True, check=True).stdout for run in runs
+    )
+    assert (
+        first == second and "| 400 |" in first and "five methods that did not converge: 0" in first
+    )

@@ -4,18 +4,35 @@ import dense
 import numpy as np
 import pytest
 from scipy import optimize
-from support import close, dataset, fails, intensities, ok, same_bits, values, write_hdf5, write_matrix, write_table
+from support import (
+    close,
+    dataset,
+    fails,
+    intensities,
+    ok,
+    same_bits,
+    values,
+    write_hdf5,
+    write_matrix,
+    write_table,
+)
 
 
 def newton_step(y, fit, strata=0):
     """How far the dense objective's optimum is from the fit, and the standard errors there."""
     point = np.ravel([fit["a"], fit["b"]])
     shape = 2, *np.shape(fit["a"])
-    gradient, hessian = dense.derivatives(lambda p: dense.vsn_objective(y, *p.reshape(shape)[:, strata]), point, 1e-4)
-    return abs(np.linalg.solve(hessian, gradient)).max(), np.sqrt(np.diag(np.linalg.inv(hessian))).reshape(shape)
+    gradient, hessian = dense.derivatives(
+        lambda p: dense.vsn_objective(y, *p.reshape(shape)[:, strata]), point, 1e-4
+    )
+    return abs(np.linalg.solve(hessian, gradient)).max(), np.sqrt(
+        np.diag(np.linalg.inv(hessian))
+    ).reshape(shape)
 
 
-@pytest.mark.parametrize("ranks, options", [(1, ""), (2, "--solver direct"), (3, "--grid 1x3 --solver direct")])
+@pytest.mark.parametrize(
+    "ranks, options", [(1, ""), (2, "--solver direct"), (3, "--grid 1x3 --solver direct")]
+)
 def test_optimum_and_standard_errors_with_strata_and_missing_cells(ranks, options):
     y, strata = intensities(700, 4, missing=0.2), np.random.default_rng(1).integers(2, size=700)
     write_matrix("in.tsv", y, tip=strata + 1)
@@ -26,8 +43,15 @@ def test_optimum_and_standard_errors_with_strata_and_missing_cells(ranks, option
     close([fit["se_a"], fit["se_b"]], errors, 1e-4, relative=True)
     a, b = np.array(fit["a"])[strata], np.array(fit["b"])[strata]
     h = np.arcsinh(np.exp(b) * y + a)
-    close(values("out.h5"), h / np.log(2) - np.log2(2 * np.exp(b.mean(axis=1, keepdims=True))), 1e-12)
-    close(fit["sigma2"], np.nanmean((h[used] - np.nanmean(h[used], axis=1, keepdims=True)) ** 2), 1e-7, relative=True)
+    close(
+        values("out.h5"), h / np.log(2) - np.log2(2 * np.exp(b.mean(axis=1, keepdims=True))), 1e-12
+    )
+    close(
+        fit["sigma2"],
+        np.nanmean((h[used] - np.nanmean(h[used], axis=1, keepdims=True)) ** 2),
+        1e-7,
+        relative=True,
+    )
 
 
 def test_trimming_ends_at_its_own_choice():
@@ -52,12 +76,19 @@ def test_one_pair_for_the_whole_matrix():
 
 @pytest.mark.parametrize("options", ["", "--subsample 500 --seed 4"])
 def test_same_bits_on_any_ranks_and_threads(options):
-    ok("simulate --features 1000 --samples 7 --missing 0.1 -o in.h5")  # four tiles: the fifth rank has none
+    ok(
+        "simulate --features 1000 --samples 7 --missing 0.1 -o in.h5"
+    )  # four tiles: the fifth rank has none
     first = ok(f"vsn in.h5 -o one.h5 --threads 1 {options}")
     for ranks, threads in [(1, 2), (2, 1), (2, 2), (5, 1)]:
         other = ok(f"vsn in.h5 -o other.h5 --threads {threads} {options}", ranks)
-        assert same_bits("one.h5", "other.h5") and (other["ranks"], other["threads"]) == (ranks, threads)
-        assert all(first[key] == other[key] for key in ("a", "b", "sigma2", "diagnostics", "passes"))
+        assert same_bits("one.h5", "other.h5") and (other["ranks"], other["threads"]) == (
+            ranks,
+            threads,
+        )
+        assert all(
+            first[key] == other[key] for key in ("a", "b", "sigma2", "diagnostics", "passes")
+        )
     ok(f"vsn in.h5 -o grid.h5 --grid 2x2 {options}", 4)
     close(values("grid.h5"), values("one.h5"), 1e-9)
 
@@ -65,15 +96,28 @@ def test_same_bits_on_any_ranks_and_threads(options):
 def test_a_subsample_follows_its_seed():
     ok("simulate --features 1000 -o in.h5")
     for seed in (1, 2):
-        assert ok(f"vsn in.h5 -o {seed}.h5 --subsample 300 --seed {seed} --lts-quantile 1")["features_used"] == 300
+        assert (
+            ok(f"vsn in.h5 -o {seed}.h5 --subsample 300 --seed {seed} --lts-quantile 1")[
+                "features_used"
+            ]
+            == 300
+        )
     assert (dataset("1.h5", "var/vsn_used") != dataset("2.h5", "var/vsn_used")).any()
     assert np.isfinite(values("1.h5")).all()
 
 
 def test_simulation_is_the_same_everywhere_and_is_recovered():
-    truth = ok("simulate --features 20000 --samples 6 --error-model arsinh --seed 5 -o in.h5")["truth"]
-    ok("simulate --features 20000 --samples 6 --error-model arsinh --seed 5 -o again.h5 --grid 3x2", 6)
-    assert same_bits("in.h5", "again.h5") and dataset("in.h5", "uns/varstab/truth/b").tolist() == truth["b"]
+    truth = ok("simulate --features 20000 --samples 6 --error-model arsinh --seed 5 -o in.h5")[
+        "truth"
+    ]
+    ok(
+        "simulate --features 20000 --samples 6 --error-model arsinh --seed 5 -o again.h5 --grid 3x2",
+        6,
+    )
+    assert (
+        same_bits("in.h5", "again.h5")
+        and dataset("in.h5", "uns/varstab/truth/b").tolist() == truth["b"]
+    )
     fit = ok("vsn in.h5 -o out.h5 --lts-quantile 1 --se")
     for key in "ab":
         assert (abs(np.subtract(fit[key], truth[key])) < 4 * np.array(fit[f"se_{key}"])).all()
@@ -81,8 +125,14 @@ def test_simulation_is_the_same_everywhere_and_is_recovered():
 
 
 def test_intervals_cover_the_differences_of_b():
-    lines = subprocess.run(["varstab-coverage-study", "200"], capture_output=True, text=True, check=True).stdout
-    shares = [float(line.split("\t")[2]) for line in lines.splitlines() if line.startswith("vsn untrimmed: differences")]
+    lines = subprocess.run(
+        ["varstab-coverage-study", "200"], capture_output=True, text=True, check=True
+    ).stdout
+    shares = [
+        float(line.split("\t")[2])
+        for line in lines.splitlines()
+        if line.startswith("vsn untrimmed: differences")
+    ]
     assert len(shares) == 2 and all(93 <= share <= 97 for share in shares)
 
 
@@ -111,7 +161,9 @@ def test_the_log_limit():
 
 def test_a_likelihood_without_a_maximum_is_never_passed_off_as_one():
     random = np.random.default_rng(14)
-    write_hdf5("wide.h5", X=(random.lognormal(3, 3, (60, 1)) * random.lognormal(0, 0.2, (60, 20))).T)
+    write_hdf5(
+        "wide.h5", X=(random.lognormal(3, 3, (60, 1)) * random.lognormal(0, 0.2, (60, 20))).T
+    )
     fit = ok("vsn wide.h5 -o out.h5")
     assert fit["level_held"] and "no maximum" in fit["warnings"][0]
     write_hdf5("floor.h5", X=np.maximum(intensities(), 300).T)
@@ -163,10 +215,16 @@ class TestReference:
 
         def objective(p):
             big_y = np.exp(p[1]) * y[kept] + p[0]
-            return ((np.arcsinh(big_y) - mean[kept]) ** 2 / (2 * self.fit["sigma2"]) + np.log1p(big_y**2) / 2 - p[1]).sum()
+            return (
+                (np.arcsinh(big_y) - mean[kept]) ** 2 / (2 * self.fit["sigma2"])
+                + np.log1p(big_y**2) / 2
+                - p[1]
+            ).sum()
 
         for _ in range(7):
-            a, b = optimize.minimize(objective, [-0.5, -5], method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-12}).x
+            a, b = optimize.minimize(
+                objective, [-0.5, -5], method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-12}
+            ).x
             kept = dense.trim(mean, (np.arcsinh(np.exp(b) * y + a) - mean) ** 2)
         close([found["a"][0][0], found["b"][0][0]], [a, b], 1e-6)
         assert found["offset"] == self.fit["offset"]
@@ -177,7 +235,11 @@ class TestReference:
             ok(f"vsn new.tsv --reference fit.h5 -o shared.h5 {grid}", ranks)
             assert same_bits("all.h5", "shared.h5")
         order = np.random.default_rng(0).permutation(600)
-        write_matrix("one.tsv", np.append(self.y[order, 7], 500)[:, None], [*(f"g{i}" for i in order), "extra"])
+        write_matrix(
+            "one.tsv",
+            np.append(self.y[order, 7], 500)[:, None],
+            [*(f"g{i}" for i in order), "extra"],
+        )
         assert ok("vsn one.tsv --reference fit.h5 -o one.h5", 2)["reference"]["overlap"] == 600
         close(values("one.h5")[:600, 0], values("all.h5")[order, 2], 0)
 

@@ -24,4 +24,4 @@ varstab simulate --features 3000 --samples 7 --missing 0.1 -o in.h5 --quiet
 varstab vsn in.h5 -o local.tsv --quiet
 across varstab vsn in.h5 -o across.h5 --threads 1 --json | grep -q '"ranks": 3'
 varstab convert across.h5 -o across.tsv --quiet
-cmp <(cut -f 2- local.tsv) <(cut -f 5- across.tsv)
+cmp local.tsv across.tsv
