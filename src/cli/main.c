@@ -2,6 +2,7 @@
 
 #include <malloc.h>
 #include <stdlib.h>
+#include <string.h>
 
 /* OpenBLAS starts its threads as it loads, and they spin on the cores that the fit needs. This
  * stops them until they are wanted. It is weak, since another BLAS has no such function. */
@@ -20,28 +21,32 @@ static int launched_rank(void) {
 }
 
 /* Alone, Open MPI would start a daemon and probe every network, which takes longer than a small
- * fit. What the user has set stands. */
-static void start_mpi(int *argc, char ***argv) {
-    if (launched_rank() < 0 && !getenv("SLURM_STEP_ID")) {
-        (void)setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
-        (void)setenv("OMPI_MCA_pml", "ob1", 0);
-        (void)setenv("OMPI_MCA_btl", "self", 0);
-        (void)setenv("OMPI_MCA_osc", "^ucx", 0);
-        (void)setenv("OMPI_MCA_plm", "isolated", 0);
-        (void)setenv("HWLOC_COMPONENTS", "-linuxio,-pci,-opencl,-gl,-x86", 0);
-    }
-    int provided;
-    MPI_Init_thread(argc, argv, MPI_THREAD_FUNNELED, &provided);
+ * fit. Runs side by side would also race for one session folder. What the user has set stands. */
+static void prepare_to_run_alone(void) {
+    static const char *const settings[][2] = {
+        {"OMPI_MCA_ess_singleton_isolated", "1"},
+        {"OMPI_MCA_orte_create_session_dirs", "0"},
+        {"OMPI_MCA_pml", "ob1"},
+        {"OMPI_MCA_btl", "self"},
+        {"OMPI_MCA_osc", "^ucx"},
+        {"OMPI_MCA_plm", "isolated"},
+        {"HWLOC_COMPONENTS", "-linuxio,-pci,-opencl,-gl,-x86"}};
+    for (size_t i = 0; i < sizeof settings / sizeof *settings; i++)
+        (void)setenv(settings[i][0], settings[i][1], 0);
+    (void)unsetenv(
+        "SLURM_STEP_ID"); /* or it would insist on srun's help, as in an interactive shell */
 }
 
-/* With the wrong MPI plugin, srun's tasks do not find each other, and each does the whole job. */
-static void warn_if_apart(void) {
-    const char *tasks = getenv("SLURM_STEP_NUM_TASKS");
-    int ranks;
-    MPI_Comm_size(MPI_COMM_WORLD, &ranks);
-    if (ranks == 1 && tasks && strtol(tasks, NULL, 10) > 1)
+static void start_mpi(int *argc, char ***argv) {
+    const char *tasks = getenv("SLURM_STEP_NUM_TASKS"), *task = getenv("SLURM_PROCID");
+    const bool several_tasks = tasks && strtol(tasks, NULL, 10) > 1;
+    if (launched_rank() < 0 && !several_tasks)
+        prepare_to_run_alone();
+    else if (launched_rank() < 0 && task && !strcmp(task, "0"))
         print_error(
-            "warning: this task of srun runs alone; to share the work, try srun --mpi=pmix");
+            "warning: srun has given these tasks no way to find each other; try srun --mpi=pmix");
+    int provided;
+    MPI_Init_thread(argc, argv, MPI_THREAD_FUNNELED, &provided);
 }
 
 static varstab_status run(varstab_context *context, const request *asked, products *made) {
@@ -88,7 +93,7 @@ static varstab_status serve(const request *asked, int argc, char **argv) {
         return *asked->error ? VARSTAB_BAD_USAGE : VARSTAB_FAILED;
     }
     listen_to(context, asked);
-    warn_if_apart();
+
     direct_signals_to(context);
     (void)varstab_set_command_line(context, argc, argv);
     varstab_status status = run(context, asked, &made);

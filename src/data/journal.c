@@ -122,19 +122,23 @@ static vs_status save(vs_journal *journal) {
 
 vs_status vs_journal_record(vs_journal *journal, uint64_t key, const double *values,
                             int64_t count) {
+    if (journal->path && vs_is_root(journal->context)) {
+        vs_buffer_append(&journal->entries, (uint64_t[]){key, (uint64_t)count}, 2 * sizeof key);
+        vs_buffer_append(&journal->entries, values, (size_t)count * sizeof *values);
+    }
+    return vs_journal_poll(journal);
+}
+
+vs_status vs_journal_poll(vs_journal *journal) {
     if (!journal->path)
         return VARSTAB_OK;
     vs_context *context = journal->context;
     bool stop = vs_any(&context->world, context->stop_requested);
     vs_status status = VARSTAB_OK;
-    if (vs_is_root(context)) {
-        vs_buffer_append(&journal->entries, (uint64_t[]){key, (uint64_t)count}, 2 * sizeof key);
-        vs_buffer_append(&journal->entries, values, (size_t)count * sizeof *values);
-        if (stop ||
-            vs_now() - journal->saved_at >= vs_number(context, VS_OPTION_CHECKPOINT_INTERVAL)) {
-            status = save(journal);
-            journal->saved_at = vs_now();
-        }
+    const double age = vs_now() - journal->saved_at;
+    if (vs_is_root(context) && (stop || age >= vs_number(context, VS_OPTION_CHECKPOINT_INTERVAL))) {
+        status = save(journal);
+        journal->saved_at = vs_now();
     }
     VS_TRY(vs_agree(context, NULL, status));
     if (!stop)

@@ -28,6 +28,9 @@ vs_status vs_journal_open(vs_context *context, const char *method, uint64_t fing
 bool vs_journal_recall(vs_journal *journal, uint64_t key, double *values, int64_t count);
 
 /* Saves when it is time, and gives VARSTAB_INTERRUPTED if a stop was requested. */
+vs_status vs_journal_poll(vs_journal *journal);
+
+/* Adds an entry, and polls. */
 vs_status vs_journal_record(vs_journal *journal, uint64_t key, const double *values, int64_t count);
 
 #endif

@@ -53,6 +53,9 @@ static vs_status open_and_pack(join *j, const char *path, vs_spool *spool,
                                vs_placed_source *placed) {
     vs_context *context = j->data->context;
     vs_buffer *packed = &j->exchange.to[0];
+    if (!strcmp(path, "-") && !vs_is_root(context))
+        return VS_MISUSE(context,
+                         "-: only rank 0 has standard input, so name it as the first input");
     vs_arena tables = {0};
     vs_status status =
         vs_open_source(context, path, spool->recent.arena, &tables, spool, &placed->source);

@@ -21,6 +21,9 @@ typedef struct {
 vs_status vs_write_text(const vs_output *output);
 vs_status vs_write_hdf5(const vs_output *output);
 
+/* Its second half: every rank writes its block of /X, whose cells begin at `offset` in the file. */
+vs_status vs_write_hdf5_cells(const vs_output *output, int64_t offset);
+
 /* Local. Brings the timings in a file that vs_write_hdf5 has made up to date, in place. */
 vs_status vs_stamp_hdf5(const vs_output *output);
 

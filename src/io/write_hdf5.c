@@ -12,7 +12,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-enum { BATCH_CELLS = 1 << 19, HEADER_ROOM = 1 << 16 };
+enum { HEADER_ROOM = 1 << 16 };
 
 static void copy_members(vs_h5 *h5, hid_t input, const char *name, hid_t into) {
     if (vs_h5_kind(input, name) != H5I_GROUP)
@@ -129,10 +129,10 @@ static vs_status build_image(const vs_output *output, vs_buffer *image) {
 }
 
 static hid_t stored_type(const vs_output *output) {
-    return output->single ? H5T_IEEE_F32LE : H5T_IEEE_F64LE;
+    return output->single ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE;
 }
 
-static vs_status make_room(const vs_output *output, size_t image_size) {
+static vs_status make_room(const vs_output *output, size_t image_size, int64_t *offset) {
     vs_context *context = output->result->context;
     hsize_t shape[] = {(hsize_t)output->values->samples, (hsize_t)output->values->matrix->features};
     off_t size = (off_t)(image_size + HEADER_ROOM + shape[0] * shape[1] * (output->single ? 4 : 8));
@@ -146,15 +146,15 @@ static vs_status make_room(const vs_output *output, size_t image_size) {
     vs_h5_do(&h5, H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY));
     vs_h5_do(&h5, H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER));
     hid_t space = vs_h5_own(&h5, H5Screate_simple(2, shape, NULL));
-    vs_h5_mark(&h5,
-               vs_h5_own(&h5, H5Dcreate2(h5.file, "X", stored_type(output), space, H5P_DEFAULT,
-                                         creation, H5P_DEFAULT)),
-               "array", "0.2.0");
+    hid_t dataset = vs_h5_own(&h5, H5Dcreate2(h5.file, "X", stored_type(output), space, H5P_DEFAULT,
+                                              creation, H5P_DEFAULT));
+    vs_h5_mark(&h5, dataset, "array", "0.2.0");
+    *offset = (int64_t)H5Dget_offset(dataset);
     vs_h5_do(&h5, H5Fflush(h5.file, H5F_SCOPE_GLOBAL));
     return vs_h5_status(&h5, "");
 }
 
-static vs_status write_frame_of_file(const vs_output *output) {
+static vs_status write_frame_of_file(const vs_output *output, int64_t *offset) {
     vs_context *context = output->result->context;
     vs_mark mark = vs_arena_mark(&context->scratch);
     vs_arena arena = {0};
@@ -164,98 +164,17 @@ static vs_status write_frame_of_file(const vs_output *output) {
         status = vs_fill_staged(context, output->staged, output->path, image.data, image.size);
     vs_release(&arena, 0);
     if (status == VARSTAB_OK && output->values)
-        status = make_room(output, image.size);
+        status = make_room(output, image.size, offset);
     return vs_unwind(context, mark, status);
-}
-
-/* `cells` has `stride` for each column, and is packed in place. */
-static void write_batch(vs_h5 *h5, const vs_output *output, hid_t dataset, const hsize_t start[2],
-                        const hsize_t size[2], double *cells, size_t stride) {
-    vs_mark mark = vs_arena_mark(&h5->context->scratch);
-    float *narrow = output->single ? vs_reallocate(&h5->context->scratch, NULL,
-                                                   size[0] * size[1] * sizeof *narrow)
-                                   : NULL;
-    for (size_t j = 0; j < size[0]; j++)
-        for (size_t i = 0; i < size[1]; i++) {
-            /* One pattern for NaN, whatever arithmetic it went through. */
-            double value = isnan(cells[j * stride + i]) ? NAN : cells[j * stride + i];
-            if (narrow)
-                narrow[j * size[1] + i] = (float)value;
-            else
-                cells[j * size[1] + i] = value;
-        }
-    hid_t stored = vs_h5_own(h5, H5Dget_space(dataset)),
-          memory = vs_h5_own(h5, H5Screate_simple(2, size, NULL));
-    vs_h5_do(h5, H5Sselect_hyperslab(stored, H5S_SELECT_SET, start, NULL, size, NULL));
-    vs_h5_do(h5, H5Dwrite(dataset, narrow ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE, memory, stored,
-                          H5P_DEFAULT, narrow ? (void *)narrow : cells));
-    vs_release(&h5->context->scratch, mark);
-}
-
-/* Independent writes: ranks differ in their number of batches, and one that fails may stop. */
-static vs_status write_block(vs_h5 *h5, const vs_output *output) {
-    const vs_view *view = output->values;
-    const vs_matrix *matrix = view->matrix;
-    const int64_t stride = VS_MIN(matrix->window_rows, BATCH_CELLS), width = BATCH_CELLS / stride;
-    hid_t dataset = vs_h5_own(h5, H5Dopen2(h5->file, "X", H5P_DEFAULT));
-    double *cells = VS_NEW(&h5->context->scratch, double, stride *VS_MIN(width, view->columns));
-    VS_TRY(vs_h5_status(h5, ""));
-    for (int64_t first = 0, height; first < matrix->rows; first += height) {
-        height = VS_MIN(VS_MIN(stride, matrix->rows - first),
-                        matrix->window_rows - first % matrix->window_rows);
-        for (int column = 0, count; column < view->columns; column += count) {
-            count = (int)VS_MIN(width, view->columns - column);
-            vs_progress(h5->context, "writing",
-                        ((double)first + (double)height * column / view->columns) /
-                            (double)matrix->rows);
-            VS_TRY(vs_view_block(view, first, height, column, count, cells, stride));
-            write_batch(h5, output, dataset,
-                        (hsize_t[]){(hsize_t)view->first_column + column,
-                                    (hsize_t)(matrix->first_row + first)},
-                        (hsize_t[]){(hsize_t)count, (hsize_t)height}, cells, (size_t)stride);
-            VS_TRY(vs_h5_status(h5, ""));
-        }
-    }
-    return VARSTAB_OK;
-}
-
-static vs_status open_together(const vs_output *output, vs_h5 *h5) {
-    vs_context *context = output->result->context;
-    if (context->world.size == 1)
-        return vs_h5_open(context, output->staged, output->path, true, h5);
-    VS_TRY(vs_agree(context, NULL,
-                    access(output->staged, W_OK) == 0
-                        ? VARSTAB_OK
-                        : VS_FAIL(context,
-                                  "%s: rank %d cannot write there; an HDF5 result must be on a "
-                                  "file system that all ranks share",
-                                  output->path, context->world.rank)));
-    *h5 = vs_h5_begin(context, output->path, true);
-    hid_t access = vs_h5_own(h5, H5Pcreate(H5P_FILE_ACCESS));
-    /* ROMIO's data sieving needs locks, and the blocks never overlap. */
-    MPI_Info hints;
-    MPI_Info_create(&hints);
-    MPI_Info_set(hints, "romio_ds_write", "disable");
-    vs_h5_do(h5, H5Pset_fapl_mpio(access, context->world.communicator, hints));
-    MPI_Info_free(&hints);
-    h5->file = vs_h5_own(h5, H5Fopen(output->staged, H5F_ACC_RDWR, access));
-    return vs_agree(context, NULL, vs_h5_status(h5, ""));
 }
 
 vs_status vs_write_hdf5(const vs_output *output) {
     vs_context *context = output->result->context;
-    VS_TRY(vs_agree(context, NULL, vs_is_root(context) ? write_frame_of_file(output) : VARSTAB_OK));
-    if (!output->values)
-        return VARSTAB_OK;
-    vs_mark mark = vs_arena_mark(&context->scratch);
-    vs_h5 h5;
-    vs_status status = open_together(output, &h5);
-    if (status == VARSTAB_OK)
-        status = vs_agree(context, NULL, write_block(&h5, output));
-    vs_release(&context->scratch, mark); /* closes the file, collectively */
-    if (status != VARSTAB_OK)
-        return status;
-    return vs_agree(context, NULL, vs_sync_staged(context, output->staged, output->path));
+    int64_t offset = 0;
+    VS_TRY(vs_agree(context, NULL,
+                    vs_is_root(context) ? write_frame_of_file(output, &offset) : VARSTAB_OK));
+    vs_broadcast(&context->world, 0, &offset, sizeof offset);
+    return output->values ? vs_write_hdf5_cells(output, offset) : VARSTAB_OK;
 }
 
 vs_status vs_stamp_hdf5(const vs_output *output) {

@@ -99,13 +99,14 @@ static vs_status fill_batch(const vs_vsn_model *model, vs_vsn_hessian *hessian, 
 /* Also leaves the stratum's part of inverse(K) s. */
 static vs_status factor_block(const vs_vsn_objective *objective, vs_vsn_hessian *hessian,
                               int stratum, vs_symmetric *block) {
-    const vs_vsn_model *model = objective->model;
+    vs_vsn_model *model = objective->model;
     const int order = hessian->space.order;
     const double *blocks = objective->blocks + (size_t)3 * stratum * objective->members;
     vs_symmetric_clear(block);
     for (int64_t next = 0; vs_any(&model->context->world, next < model->matrix->rows);) {
         VS_TRY(vs_agree(model->context, NULL, fill_batch(model, hessian, stratum, &next)));
         vs_symmetric_add_vectors(block, -objective->rho);
+        VS_TRY(vs_journal_poll(&model->journal));
     }
     for (int j = 0; j < objective->members; j++)
         for (int i = 0; i < 3; i++) {

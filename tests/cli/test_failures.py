@@ -5,6 +5,7 @@ import os
 import resource
 import shutil
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +80,7 @@ def test_an_input_is_never_overwritten():
         ("vsn in.h5 -o out.h5 --grid 3x1", "needs 3 ranks"),
         ("vsn in.h5 -o out.h5 --columns '('", "regular expression"),
         ("vsn in.h5 -o out.h5 --save-fit out.h5", "same file"),
+        ("convert in.h5 - -o out.h5", "first input"),
         ("glog in.h5 --alpha some", "'some'"),
         ("simulate -o out.h5 --features many", "whole number"),
     ],
@@ -94,6 +96,25 @@ def test_help_and_quiet():
     )
     done = run("vsn in.h5 -o out.h5 --quiet")
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize("folder", ["09:00", "long" * 60])
+def test_names_that_mpi_io_cannot_take(folder):
+    os.mkdir(folder)
+    ok(f"convert in.h5 -o {folder}/out.h5 --grid 2x2", 4)
+    assert same_bits("in.h5", f"{folder}/out.h5")
+
+
+def test_alone_in_a_step_of_slurm_and_side_by_side():
+    step = {
+        "SLURM_JOBID": "1",
+        "SLURM_NODELIST": "localhost",
+        "SLURM_STEP_ID": "0",
+        "SLURM_STEP_NUM_TASKS": "1",
+    }
+    assert ok("info in.h5", env={**os.environ, **step})["ranks"] == 1
+    with ThreadPoolExecutor(4) as pool:
+        assert all(done.returncode == 0 for done in pool.map(run, ["info in.h5"] * 24))
 
 
 class TestFaults:
@@ -191,6 +212,19 @@ class TestCheckpoints:
         resumed = ok(f"{method} in.h5 -o out.h5 --checkpoint state --memory 1M", 3)
         assert same_bits("plain.h5", "out.h5") and not os.path.exists("state")
         assert resumed["passes"] < plain["passes"] - 5 or "reference" in method
+
+    def test_a_stop_is_heard_while_the_hessian_is_assembled(self):
+        saves = ok("vsn in.h5 -o plain.h5")["passes"]
+        while (
+            run(
+                "vsn in.h5 -o plain.h5 --checkpoint state --checkpoint-interval 0",
+                **fault("sync", -signal.SIGUSR1, ".state", saves),
+            ).returncode
+            == 0
+        ):
+            saves -= 1
+        os.remove("state")
+        self.stop("vsn in.h5 -o out.h5 --se", saves=saves + 1)
 
     def test_another_runs_checkpoint_is_refused(self):
         self.stop("vsn in.h5 -o out.h5")
