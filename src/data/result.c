@@ -30,7 +30,9 @@ vs_status vs_match_samples(const vs_result *fit, const vs_matrix *matrix, const 
         const char *name = vs_table_id(&matrix->sample_table, j);
         positions[j] = (int)vs_dictionary_find(&index, name);
         if (positions[j] < 0)
-            return VS_FAIL(context, "%s: the sample '%s' is not in the fit %s; %s",
+            return VS_FAIL(context,
+                           "%s: the sample '%s' is not in the fit %s; %s, or leave the column out "
+                           "with --columns",
                            matrix->sample_table.origin, name, fit->origin, advice);
     }
     return VARSTAB_OK;

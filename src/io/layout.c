@@ -40,6 +40,16 @@ vs_line_shape vs_shape_of(const char *line, char delimiter) {
     return shape;
 }
 
+static bool has_field(const char *line, char delimiter, const char *name) {
+    while (line) {
+        vs_field field;
+        line = vs_take_field(line, delimiter, &field);
+        if (field.length == strlen(name) && !memcmp(field.text, name, field.length))
+            return true;
+    }
+    return false;
+}
+
 static vs_status take_header(search *s, const char *line, int64_t number, bool lacks_first) {
     vs_layout *layout = s->layout;
     vs_line_shape shape = vs_shape_of(line, layout->delimiter);
@@ -56,13 +66,15 @@ static vs_status take_header(search *s, const char *line, int64_t number, bool l
          at = strchr(at + 1, layout->delimiter))
         layout->spaced &= at[1] == ' ';
     if (lacks_first)
-        vs_strings_add(&layout->names, "id");
+        vs_strings_add(&layout->names, has_field(line, layout->delimiter, "id") ? "row" : "id");
     for (int i = 0; i < shape.extent; i++) {
         vs_field field;
         line = vs_take_field(line, layout->delimiter, &field);
         vs_add_field(&layout->names,
                      layout->spaced && !field.escape ? vs_trim_field(field) : field);
     }
+    const char *first = vs_strings_count(&layout->names) ? vs_string(&layout->names, 0) : "";
+    layout->has_row_names = lacks_first || !*first || !strcmp(first, "Unnamed: 0");
     layout->width = shape.extent + lacks_first;
     layout->lines_before = number;
     layout->column_notes.rows = layout->width;

@@ -10,6 +10,7 @@ typedef struct {
     bool spaced;      /* a space follows each delimiter, and is no part of a name */
     vs_strings names; /* of the columns */
     int width;
+    bool has_row_names;   /* the header gives the first column no name */
     int64_t lines_before; /* the rows of data */
 
     /* Only for formats that say more. */

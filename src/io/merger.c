@@ -22,6 +22,41 @@ static int32_t *extend(vs_buffer *list, int64_t count) {
     return VS_ITEMS(*list, int32_t);
 }
 
+/* Whether most rows that the column shares with earlier tables had other text there. */
+static bool contradicts(const vs_merger *merger, const vs_column *column, int64_t count,
+                        const int32_t *rows) {
+    const int64_t position = vs_dictionary_find(&merger->names, column->name);
+    if (position < 0 || column->kind != VS_TEXT)
+        return false;
+    const vs_buffer *cells = &VS_ITEMS(merger->columns, vs_buffer)[position];
+    int64_t shared = 0, differing = 0;
+    for (int64_t i = 0; i < count; i++) {
+        const int32_t cell =
+            rows[i] < VS_COUNT(*cells, int32_t) ? VS_ITEMS(*cells, int32_t)[rows[i]] : 0;
+        shared += cell != 0;
+        differing += cell && strcmp(vs_string(&merger->cells.keys, cell - 1),
+                                    vs_string(&column->text, i)) != 0;
+    }
+    return 2 * differing > shared;
+}
+
+/* IDs that are numbers may only count the rows, as pandas and R write them. */
+static void check_numbered(vs_merger *merger, const vs_table *table, const int32_t *rows) {
+    for (int64_t i = 0; i < table->rows; i++)
+        if (vs_table_id(table, i)[strspn(vs_table_id(table, i), "0123456789")])
+            return;
+    for (int i = 1; i < vs_table_width(table) && !merger->warned; i++) {
+        const vs_column *column = vs_table_column(table, i);
+        merger->warned = contradicts(merger, column, table->rows, rows);
+        if (merger->warned)
+            vs_tell(merger->context, VARSTAB_WARNING,
+                    "%s: rows are matched by the numbers in the first column, but most then differ "
+                    "from an earlier "
+                    "input's in the column '%s'; if that holds the real IDs, name it with --id",
+                    table->origin, column->name);
+    }
+}
+
 static void add_annotation(vs_merger *merger, const vs_column *column, int64_t count,
                            const int32_t *rows) {
     vs_arena *arena = merger->columns.arena;
@@ -61,6 +96,7 @@ vs_status vs_merger_add(vs_merger *merger, const vs_table *table, const char *wh
             first[rows[i]] = merger->added - 1;
         last[rows[i]] = merger->added;
     }
+    check_numbered(merger, table, rows);
     for (int i = 1; i < vs_table_width(table); i++)
         add_annotation(merger, vs_table_column(table, i), table->rows, rows);
     return vs_check_memory(merger->context, arena);

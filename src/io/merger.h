@@ -13,6 +13,7 @@ typedef struct {
         tables; /* int32_t for each row: where it is, and in how many */
     const char *id_name;
     int added;
+    bool warned; /* of IDs that seem to be row numbers */
 } vs_merger;
 
 vs_merger vs_merger_in(vs_context *context, vs_arena *arena);

@@ -16,14 +16,17 @@ typedef struct {
     vs_lines *lines;
     vs_line line;
     vs_buffer joined;
-    vs_strings tokens; /* of the option "na" */
-    bool numeric_token;
-    bool careful; /* takes no short cut, so that every tally is kept */
+    vs_strings tokens;        /* of the option "na" */
+    vs_buffer numeric_tokens; /* doubles: -999 is also -999.0 */
+    bool careful;             /* takes no short cut, so that every tally is kept */
     double *values;
     bool closed; /* the layout's last line was seen */
 } cursor;
 
-static bool is_token(const cursor *c, vs_field field) {
+static bool is_token(const cursor *c, vs_field field, double value) {
+    for (int64_t i = 0; i < VS_COUNT(c->numeric_tokens, double); i++)
+        if (value == VS_ITEMS(c->numeric_tokens, double)[i])
+            return true;
     for (int64_t i = 0; i < vs_strings_count(&c->tokens); i++) {
         const char *token = vs_string(&c->tokens, i);
         if (strlen(token) == field.length && !memcmp(token, field.text, field.length))
@@ -87,11 +90,17 @@ static void store_cell(const cursor *c, vs_field field, int column, vs_column *s
     const vs_scan *scan = c->scan;
     vs_tally *tally = &scan->tallies[column];
     vs_field bare = vs_trim_field(field);
-    bool token = scan->roles[column] != VS_AS_NAME && is_token(c, bare);
-    bool number = !token && bare.length && read_number(bare, scan->point, value);
-    if (number && isfinite(*value)) {
+    const bool number = bare.length && read_number(bare, scan->point, value);
+    const bool token =
+        scan->roles[column] != VS_AS_NAME && is_token(c, bare, number ? *value : NAN);
+    if (number && !token && isfinite(*value)) {
+        const bool pointed = memchr(bare.text, '.', bare.length);
         tally->numbers++;
-        tally->pointed += memchr(bare.text, '.', bare.length) != NULL;
+        tally->pointed += pointed;
+        if (c->careful) {
+            tally->thousands += pointed && is_grouped(bare);
+            tally->units += !pointed && *value != 0 && fabs(*value) < 1000;
+        }
     } else {
         *value = NAN;
         if (!token && !vs_is_missing_text(bare.text, bare.length))
@@ -121,7 +130,7 @@ static vs_status wrong_width(const cursor *c, const char *text) {
 static vs_status store_row(cursor *c, const char *row) {
     vs_scan *scan = c->scan;
     const char delimiter = scan->layout->delimiter, point = scan->point;
-    const bool quick = !c->careful && !c->numeric_token && delimiter != point;
+    const bool quick = !c->careful && !c->numeric_tokens.size && delimiter != point;
     const int width = scan->layout->width;
     const char *next = row;
     double *value = c->values;
@@ -243,7 +252,10 @@ static void list_tokens(cursor *c) {
     for (const char *token = vs_text(context, VS_OPTION_NA); *token;) {
         size_t length = strcspn(token, "\n");
         vs_strings_add_bytes(&c->tokens, token, length);
-        c->numeric_token |= vs_scan_decimal(token, c->scan->point, &(double){0}) == token + length;
+        double value;
+        if (length && vs_scan_decimal(token, memchr(token, ',', length) ? ',' : '.', &value) ==
+                          token + length)
+            vs_buffer_append(&c->numeric_tokens, &value, sizeof value);
         token += length + (token[length] != '\0');
     }
 }
@@ -253,6 +265,7 @@ static vs_status scan_rows(vs_scan *scan, vs_arena *arena, vs_arena *work, int64
     cursor c = {.scan = scan,
                 .joined = {.arena = work},
                 .tokens = vs_strings_in(work),
+                .numeric_tokens = {.arena = work},
                 .careful = limit >= 0,
                 .values = VS_NEW(work, double, width + 1)};
     list_tokens(&c);
@@ -303,6 +316,31 @@ static vs_status choose_point(vs_scan *scan) {
     return VARSTAB_OK;
 }
 
+/* Three decimals are printed for every number or, with zeros trimmed, for nine in ten. If they
+ * stand in all but some whole numbers below 1000, the point may rather part thousands. */
+static vs_status check_points(const vs_scan *scan) {
+    enum { TELLING = 20 };
+    int64_t pointed = 0, thousands = 0, units = 0;
+    int example = 0;
+    for (int i = scan->layout->width - 1; i >= 0; i--) {
+        const vs_tally *tally = &scan->tallies[i];
+        if (scan->roles[i] == VS_AS_NAME || !vs_is_numeric(tally) || !tally->pointed)
+            continue;
+        pointed += tally->pointed;
+        thousands += tally->thousands;
+        units += tally->units;
+        example = i;
+    }
+    if (!vs_is(scan->context, VS_OPTION_DECIMAL, "auto") || thousands < VS_MAX(pointed, TELLING) ||
+        50 * units < thousands)
+        return VARSTAB_OK;
+    return VS_FAIL(scan->context,
+                   "%s, column '%s': numbers like 1.234 stand beside whole ones below 1000, so the "
+                   "point may be a decimal mark or a "
+                   "thousands separator; use --decimal point, or export without separators",
+                   scan->input->path, vs_string(&scan->layout->names, example));
+}
+
 vs_status vs_scan_create(vs_context *context, vs_arena *arena, const vs_input *input,
                          const vs_layout *layout, vs_scan *scan) {
     *scan = (vs_scan){.context = context,
@@ -330,6 +368,7 @@ vs_status vs_scan_text(vs_scan *scan, vs_arena *arena, vs_assign_roles *assign, 
         vs_status status = scan_rows(scan, arena, &work, limit);
         vs_release(&work, 0);
         VS_TRY(status);
+        VS_TRY(check_points(scan));
         VS_TRY(choose_point(scan));
         assign(scan, state);
         if (scan->complete && scan->point == point && !memcmp(used, scan->roles, role_bytes))

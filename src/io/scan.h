@@ -16,10 +16,12 @@ typedef enum {
 /* Cells that are missing are in none of the counts. */
 typedef struct {
     int64_t numbers, others;
-    int64_t pointed;  /* numbers with a decimal point, of the first rows */
-    int64_t commas;   /* others that would be numbers with a decimal comma */
-    int64_t grouped;  /* others that look like 1,234.5 */
-    int64_t doubtful; /* those that are both: 1,234 */
+    int64_t pointed;   /* numbers with a decimal point, of the first rows */
+    int64_t thousands; /* those of them that look like 1.234 */
+    int64_t units;     /* whole numbers from 1 to 999, of the first rows */
+    int64_t commas;    /* others that would be numbers with a decimal comma */
+    int64_t grouped;   /* others that look like 1,234.5 */
+    int64_t doubtful;  /* those that are both: 1,234 */
     int64_t infinite;
     uint64_t spellings[2]; /* hashes of the first others */
     bool varied;           /* there are more */

@@ -53,6 +53,8 @@ static vs_status choose_columns(vs_source *source, const vs_layout *layout,
     source->format = vendor.format;
     source->zero_is_missing |= vendor.zero_is_missing && !vs_given(context, VS_OPTION_KEEP_ZEROS);
     VS_TRY(vs_choose_by_option(context, source->path, &layout->names, choices));
+    if (layout->has_row_names) /* they may be numbers, and --id may name another column */
+        choices[0] = VS_ANNOTATION;
     /* A column that an option names is an annotation, even if it holds numbers. */
     static const vs_option naming[] = {VS_OPTION_STRATA, VS_OPTION_REPLICATES, VS_OPTION_X,
                                        VS_OPTION_BY,     VS_OPTION_MEAN,       VS_OPTION_PAIR_BY,

@@ -13,11 +13,16 @@ static const struct {
     const char *never; /* these columns are not samples */
     bool zero_is_missing;
 } vendors[] = {
+    {"MaxQuant", /* with labels: the channels, and not their totals */
+     "Intensity[ .]L",
+     {"LFQ?intensity??*", "Intensity[ .][LMH][ .]?*"},
+     "*___[0-9]",
+     true},
     {"MaxQuant",
      "Majority?protein?IDs|Potential?contaminant|Only?identified?by?site|LFQ?intensity??*|"
      "Protein?group?IDs|Reverse|Protein?IDs",
      {"LFQ?intensity??*", "Reporter?intensity?corrected??*", "Intensity[ .]?*"},
-     "*___[0-9]|Intensity?[LMH]",
+     "*___[0-9]",
      true},
     {"FragPipe",
      "Protein?Probability|Top?Peptide?Probability|Combined?Spectral?Count|*?MaxLFQ?Intensity|"

@@ -3,6 +3,7 @@
 
 #include "core/files.h"
 #include "io/fields.h"
+#include "io/vendors.h"
 
 #include <errno.h>
 #include <zlib.h>
@@ -144,6 +145,28 @@ static vs_table annotations_of(const vs_view *view, const vs_data *data, const v
     return kept;
 }
 
+/* A vendor's columns are known by their names, and others by their content. */
+static void tell_of_numbers(const writer *w) {
+    vs_arena *scratch = &w->context->scratch;
+    vs_strings names = vs_strings_in(scratch), numeric = vs_strings_in(scratch);
+    for (int i = 0; i < vs_table_width(w->rows); i++) {
+        const vs_column *column = vs_table_column(w->rows, i);
+        vs_strings_add(&names, column->name);
+        if (i && (column->kind == VS_REAL || column->kind == VS_INTEGER))
+            vs_strings_add(&numeric, column->name);
+    }
+    if (!vs_strings_count(&numeric))
+        return;
+    for (int64_t i = 0; i < w->length; i++)
+        vs_strings_add(&names, vs_table_id(w->columns, i));
+    vs_column_choice *choices = VS_NEW(scratch, vs_column_choice, vs_strings_count(&names));
+    if (choices && !vs_recognize_vendor(&names, choices).format)
+        vs_tell(w->context, VARSTAB_NOTE,
+                "%s has annotations that are numbers (%s); to read it again, pick its values with "
+                "--columns",
+                w->output->path, vs_strings_summary(scratch, &numeric, 4));
+}
+
 vs_status vs_write_text(const vs_output *output) {
     const vs_data *data = output->result->data;
     vs_context *context = output->result->context;
@@ -157,6 +180,8 @@ vs_status vs_write_text(const vs_output *output) {
         w.rows = &annotations;
         w.columns = transposed ? &view->matrix->feature_table : view->sample_table;
         w.length = w.columns->rows;
+        if (vs_is_root(context))
+            tell_of_numbers(&w);
     }
     vs_status status = write_all(&w, transposed);
     for (int i = 0; w.pages && i < vs_threads(context); i++)

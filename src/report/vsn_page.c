@@ -16,8 +16,9 @@ static void judge(const vs_page *page, vs_verdict *verdict) {
                     ? "has helped"
                     : "has not made it flatter, though it has calibrated the samples");
     if (poor)
-        vs_find(verdict, VS_DOUBTFUL, "%zu sample%s far worse than the rest.", poor,
-                poor == 1 ? " fits" : "s fit");
+        vs_find(verdict, VS_DOUBTFUL, "%zu sample%s far worse than %s.", poor,
+                poor == 1 ? " fits" : "s fit",
+                vs_get(page->record, "reference") ? "those of the reference" : "the rest");
 }
 
 static void estimates(const vs_page *page) {

@@ -59,16 +59,19 @@ static vs_status check_bounds(const vs_likelihood *l, double t) {
                 "they are; the result is linear in them");
         return VARSTAB_OK;
     }
-    return VS_DIVERGE(
-        l->context,
-        "%s: the likelihood has no maximum: it keeps rising as lambda goes to %s. Many equal "
-        "values%s cause this%s",
-        l->model->origin,
-        l->h.family->logarithmic ? "0"
-        : t > 0                  ? "infinity"
-                                 : "minus infinity",
-        l->h.family->logarithmic ? " at alpha" : "",
-        l->h.family->logarithmic ? "; if zeros mean 'not measured', use --zero-is-missing" : "");
+    const char *cause = !l->h.family->logarithmic ? "Many equal values cause this"
+                        : l->alphas
+                            ? "The estimate of alpha closes in on the lowest values; give a fixed "
+                              "--alpha, or if those values mean 'not measured', name them with --na"
+                            : "Many equal values at alpha cause this; if zeros mean 'not "
+                              "measured', use --zero-is-missing";
+    return VS_DIVERGE(l->context,
+                      "%s: the likelihood has no maximum: it keeps rising as lambda goes to %s. %s",
+                      l->model->origin,
+                      l->h.family->logarithmic ? "0"
+                      : t > 0                  ? "infinity"
+                                               : "minus infinity",
+                      cause);
 }
 
 static void copy_keys(json_t *to, const json_t *from, const char *const *keys) {
@@ -130,6 +133,18 @@ static void begin_record(const vs_likelihood *l, json_t *record) {
     vs_put_count(record, "residual_df", (int64_t)l->model->degrees);
 }
 
+/* Far from y = 1, y^lambda can vanish beside the 1 that Box-Cox subtracts. The estimate is made on
+ * another scale and does not suffer. */
+static void warn_of_rounding(const vs_likelihood *l, double sd, double shift) {
+    const bool single = vs_given(l->context, VS_OPTION_FLOAT32);
+    if (!l->h.family->logarithmic && sd < 1e4 * (single ? FLT_EPSILON : DBL_EPSILON) * fabs(shift))
+        vs_tell(l->context, VARSTAB_WARNING,
+                "the transformed values all lie so near %.6g that rounding spoils their "
+                "differences; the estimate is sound, but to use the values, first divide y by "
+                "about %.0e",
+                shift, exp(l->h.centre));
+}
+
 static vs_status record_fit(vs_likelihood *l, vs_result *result) {
     vs_context *context = l->context;
     json_t *record = result->record, *diagnostics = vs_object_at(record, "diagnostics");
@@ -138,6 +153,7 @@ static vs_status record_fit(vs_likelihood *l, vs_result *result) {
     VS_TRY(l->model->residuals(l->model, &l->h, &summary, result));
     l->h.family->affine(&l->h, &gain, &shift);
     vs_put_number(record, "sigma2", gain * gain * summary.sse / l->model->responses);
+    warn_of_rounding(l, gain * sqrt(summary.sse / l->model->responses), shift);
     vs_put_number(diagnostics, "skewness", summary.skewness);
     if (l->h.per_sample)
         vs_put_numbers(record, "alpha", l->alpha, l->alphas);

@@ -266,45 +266,72 @@ static bool fit_exactly(search *s, vs_spline *exact, vs_spline *coarse) {
     return !isnan(curve->lambda) && finish(exact, curve->lambda);
 }
 
-/* Gives the unit of the variances. The methods that take a logarithm or a reciprocal of each
- * variance cannot have a zero, and take half the smallest other instead. */
-static double normalize(vs_observation *rows, int64_t count, vs_selection selection,
-                        vs_curve *curve) {
+/* Gives the unit of the variances. */
+static double normalize(vs_observation *rows, vs_curve *curve) {
+    const int64_t count = curve->rows;
     const double first = rows[0].x, width = rows[count - 1].x - first;
-    double mean = 0, least = INFINITY;
+    double mean = 0;
     for (int64_t i = 0; i < count; i++) {
         rows[i].x = width > 0 ? (rows[i].x - first) / width : 0;
         curve->knots += !i || rows[i].x != rows[i - 1].x;
         curve->zeros += rows[i].y == 0;
         mean += rows[i].y / (double)count;
-        least = rows[i].y > 0 && rows[i].y < least ? rows[i].y : least;
     }
     for (int64_t i = 0; i < count; i++)
-        rows[i].y = (rows[i].y == 0 && selection >= VS_INDIRECT_UBR ? least / 2 : rows[i].y) / mean;
+        rows[i].y /= mean;
     return mean;
 }
 
-static vs_curve_state fit_sorted(search *s, const vs_curve_options *options, vs_arena *arena,
-                                 vs_observation *rows, vs_fitted_row *fitted) {
-    vs_curve *curve = s->curve;
-    const double unit = normalize(rows, curve->rows, options->selection, curve);
-    if (curve->knots < options->order + 3)
-        return VS_CURVE_TOO_SMALL;
-    if (curve->zeros == curve->rows)
-        return VS_CURVE_ALL_ZERO;
-    vs_spline exact = {options->order, options->selection, curve->rows, rows}, coarse = exact;
+static void raise_zeros(vs_observation *rows, vs_curve *curve) {
+    double least = INFINITY;
+    for (int64_t i = 0; i < curve->rows; i++)
+        least = rows[i].y > 0 && rows[i].y < least ? rows[i].y : least;
+    for (int64_t i = 0; i < curve->rows; i++)
+        rows[i].y = rows[i].y == 0 ? least / 2 : rows[i].y;
+    curve->zeros_raised = true;
+}
+
+static vs_curve_state fit_spline(search *s, const vs_curve_options *options, vs_arena *arena,
+                                 const vs_observation *rows, vs_spline *exact) {
+    const vs_curve *curve = s->curve;
     const bool chosen = isnan(options->lambda), large = chosen && curve->knots > LARGE;
-    (void)vs_spline_create(&exact, arena, INT64_MAX);
+    vs_spline coarse = *exact = (vs_spline){options->order, options->selection, curve->rows, rows};
+    (void)vs_spline_create(exact, arena, INT64_MAX);
     if (large) {
         (void)vs_spline_create(&coarse, arena, COARSE_KNOTS);
         s->saved = VS_NEW(arena, double, 2 * curve->knots);
     }
     if (vs_any(s->team, arena->refused) || arena->refused)
         return VS_CURVE_NO_MEMORY;
-    s->spline = &exact;
-    if (!(chosen ? fit_exactly(s, &exact, large && coarse.knots > COARSE_KNOTS / 8 ? &coarse : NULL)
-                 : finish(&exact, options->lambda)))
-        return VS_CURVE_STUCK;
+    s->spline = exact;
+    const bool fitted =
+        chosen ? fit_exactly(s, exact, large && coarse.knots > COARSE_KNOTS / 8 ? &coarse : NULL)
+               : finish(exact, options->lambda);
+    return fitted ? VS_CURVE_FITTED : VS_CURVE_STUCK;
+}
+
+/* Zeros are raised for the methods that take a logarithm or a reciprocal of each variance, and for
+ * the others only where a run of them draws the criterion down without bound. */
+static vs_curve_state fit_sorted(search *s, const vs_curve_options *options, vs_arena *arena,
+                                 vs_observation *rows, vs_fitted_row *fitted) {
+    vs_curve *curve = s->curve;
+    const double unit = normalize(rows, curve);
+    if (curve->knots < options->order + 3)
+        return VS_CURVE_TOO_SMALL;
+    if (curve->zeros == curve->rows)
+        return VS_CURVE_ALL_ZERO;
+    if (curve->zeros && options->selection >= VS_INDIRECT_UBR)
+        raise_zeros(rows, curve);
+    const vs_mark mark = vs_arena_mark(arena);
+    vs_spline exact;
+    vs_curve_state state = fit_spline(s, options, arena, rows, &exact);
+    if (curve->zeros && !curve->zeros_raised && (state == VS_CURVE_STUCK || curve->rough)) {
+        vs_release(arena, mark);
+        raise_zeros(rows, curve);
+        state = fit_spline(s, options, arena, rows, &exact);
+    }
+    if (state != VS_CURVE_FITTED)
+        return state;
     curve->edf = exact.edf;
     for (int64_t i = 0, row = 0; i < exact.knots; i++)
         for (; row < exact.ends[i]; row++)

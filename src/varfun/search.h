@@ -24,7 +24,8 @@ typedef enum {
 
 typedef struct {
     vs_curve_state state;
-    bool rough; /* the criterion falls all the way to interpolation */
+    bool rough;        /* the criterion falls all the way to interpolation */
+    bool zeros_raised; /* to half the smallest other variance */
     int64_t rows, knots, zeros;
     double lambda, edf;
     int candidates;

@@ -20,8 +20,7 @@ static const char *trouble_of(vs_context *context, const vs_curve *curve) {
         return strstr(vs_text(context, VS_OPTION_METHOD), "indirect")
                    ? "one on which the indirect method did not converge; the direct ones, gml and "
                      "ubr, do"
-                   : "one on which the fit did not converge; variances of 0 at one end of x can "
-                     "draw it down without bound";
+                   : "one on which the fit did not converge; try another --method, or fix --lambda";
     case VS_CURVE_NO_MEMORY:
         return "too large for the memory";
     default:
@@ -146,7 +145,7 @@ static void warn(vs_context *context, const vs_variance_rows *rows, const vs_cur
         const char *name = rows->groups.codes ? vs_format(&context->scratch, "the group '%s'",
                                                           vs_string(&rows->groups.levels, g))
                                               : "the table";
-        zeros += curves[g].zeros;
+        zeros += curves[g].zeros_raised ? curves[g].zeros : 0;
         if ((!trouble && !curves[g].rough) || warnings++ >= MOST_WARNINGS)
             continue;
         if (trouble)
@@ -160,9 +159,11 @@ static void warn(vs_context *context, const vs_variance_rows *rows, const vs_cur
     if (warnings > MOST_WARNINGS)
         vs_tell(context, VARSTAB_WARNING, "%d more groups have such trouble; --json lists them",
                 warnings - MOST_WARNINGS);
-    if (zeros && vs_choice(context, VS_OPTION_METHOD) >= VS_INDIRECT_UBR)
-        vs_tell(context, VARSTAB_WARNING,
-                "this method cannot take a variance of 0, so %lld count as half the smallest other",
+    if (zeros)
+        vs_tell(context, VARSTAB_WARNING, "%s, so %lld count as half the smallest other",
+                vs_choice(context, VS_OPTION_METHOD) >= VS_INDIRECT_UBR
+                    ? "this method cannot take a variance of 0"
+                    : "variances of 0 draw the curve down without bound",
                 (long long)zeros);
 }
 

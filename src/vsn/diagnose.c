@@ -6,7 +6,7 @@
 #include "diagnostics/spread.h"
 #include "numerics/order.h"
 
-/* A sample fits poorly if its residual SD is this many times the median. */
+/* A sample fits poorly if its residual SD is this many times the median, or the reference's. */
 static const double poor_ratio = 2;
 
 void vs_vsn_check_input(const vs_vsn_model *model, const double *start) {
@@ -29,7 +29,15 @@ void vs_vsn_check_input(const vs_vsn_model *model, const double *start) {
                 100 * total->zeros / total->observed);
 }
 
-static vs_status describe_samples(const vs_vsn_model *model, json_t *diagnostics) {
+/* A new sample's residuals hold its own error and that of the reference's means. */
+static double expected_sd(const vs_result *reference) {
+    const double samples = fmax(vs_get_number(reference->record, "samples"), 2);
+    return sqrt(vs_get_number(reference->record, "sigma2") * (samples + 1) / (samples - 1)) *
+           M_LOG2E;
+}
+
+static vs_status describe_samples(const vs_vsn_model *model, const vs_result *reference,
+                                  json_t *diagnostics) {
     vs_context *context = model->context;
     const int samples = model->matrix->samples;
     double *sd = VS_NEW(&context->scratch, double, 2 * samples);
@@ -45,12 +53,13 @@ static vs_status describe_samples(const vs_vsn_model *model, json_t *diagnostics
         }
         sd[j] = sd[samples + j] = sqrt(inflation * sse / cells) * M_LOG2E;
     }
-    double median = vs_local_quantile(sd + samples, samples, 0.5);
+    const double usual =
+        reference ? expected_sd(reference) : vs_local_quantile(sd + samples, samples, 0.5);
     json_t *poor = vs_list_at(diagnostics, "poor_samples");
     vs_buffer names = {.arena = &context->scratch};
     for (int j = 0; j < samples; j++) {
         const char *name = vs_table_id(&model->matrix->sample_table, j);
-        if (!(sd[j] > poor_ratio * median))
+        if (!(sd[j] > poor_ratio * usual))
             continue;
         json_array_append_new(poor, vs_json_text(name));
         if (json_array_size(poor) <= 5)
@@ -60,9 +69,9 @@ static vs_status describe_samples(const vs_vsn_model *model, json_t *diagnostics
     size_t count = json_array_size(poor);
     if (count)
         vs_tell(context, VARSTAB_WARNING,
-                "%zu sample%s far worse than the rest, whose residual SD is about %.3g: %s%s",
-                count, count == 1 ? " fits" : "s fit", median, vs_buffer_text(&names),
-                count > 5 ? " and more" : "");
+                "%zu sample%s far worse than %s, whose residual SD is about %.3g: %s%s", count,
+                count == 1 ? " fits" : "s fit", reference ? "those of the reference" : "the rest",
+                usual, vs_buffer_text(&names), count > 5 ? " and more" : "");
     return VARSTAB_OK;
 }
 
@@ -135,7 +144,7 @@ static vs_status make_plots(const vs_vsn_model *model, vs_result *result) {
     return vs_plot_qq_of_view(&errors, sqrt(variance) * M_LOG2E, result->plots);
 }
 
-vs_status vs_vsn_diagnose(vs_vsn_model *model, vs_result *result) {
+vs_status vs_vsn_diagnose(vs_vsn_model *model, const vs_result *reference, vs_result *result) {
     vs_context *context = model->context;
     const vs_calibration *calibration = model->calibration;
     vs_matrix *matrix = model->matrix;
@@ -154,7 +163,7 @@ vs_status vs_vsn_diagnose(vs_vsn_model *model, vs_result *result) {
     VS_TRY(vs_spread_of_logs(matrix, &before));
     VS_TRY(vs_describe_spread(context, &before, "before", diagnostics, result->plots));
     VS_TRY(vs_describe_spread(context, &after, "after", diagnostics, result->plots));
-    VS_TRY(vs_agree(context, NULL, describe_samples(model, diagnostics)));
+    VS_TRY(vs_agree(context, NULL, describe_samples(model, reference, diagnostics)));
     return vs_get_flag(result->record, "log_limit") ? warn_of_cells_below(model, diagnostics)
                                                     : VARSTAB_OK;
 }

@@ -87,13 +87,17 @@ vs_status vs_vsn_choose_rows(vs_vsn_model *model) {
     for (int64_t i = 0; i < matrix->rows; i++)
         model->usable[i] = (int8_t)(model->census.row_counts[i] >= 2);
     count_strata(model);
+    const bool wide = matrix->features < fewest && matrix->samples >= fewest;
     for (int s = 0; s < model->calibration->strata; s++)
         if (model->stratum_sizes[s] < fewest)
             return VS_FAIL(context,
                            "%s: too few features: %lld%s with two or more values, and a fit needs "
-                           "%lld; give more, or lower --min-features",
+                           "%lld; %sgive more, or lower --min-features",
                            origin, (long long)model->stratum_sizes[s],
-                           vs_in_stratum(model->calibration, s), (long long)fewest);
+                           vs_in_stratum(model->calibration, s), (long long)fewest,
+                           wide ? "if the matrix lies the other way round, use --samples-in-rows "
+                                  "for text or --features-in-rows for HDF5; else "
+                                : "");
     if (!vs_given(context, VS_OPTION_SUBSAMPLE))
         return VARSTAB_OK;
     int64_t size = (int64_t)vs_number(context, VS_OPTION_SUBSAMPLE);

@@ -57,5 +57,5 @@ vs_status vs_vsn(vs_result *result, const vs_result *reference) {
         json_object_set_new(result->record, "se_a", json_null());
         json_object_set_new(result->record, "se_b", json_null());
     }
-    return vs_vsn_diagnose(&model, result);
+    return vs_vsn_diagnose(&model, reference, result);
 }

@@ -326,3 +326,58 @@ class TestJoin:
         fails("convert a.tsv b.tsv -o out.h5", "b.tsv", "'s1'", "a.tsv", ranks=2)
         fails("convert a.tsv c.tsv -o out.h5", "c.tsv", "'g0'", ranks=2)
         fails("convert a.tsv d.tsv -o out.h5", "none of its feature IDs")
+
+
+@pytest.mark.parametrize("first", [",", "Unnamed: 0,", ""])
+def test_row_numbers_are_no_sample(first):
+    Path("in.csv").write_text(first + "id,A,B\n1,g1,5,6\n2,g2,7,8\n3,g3,9,1\n")
+    assert ok("convert in.csv --id id -o out.h5")["sample_names"] == ["A", "B"]
+    assert list(dataset("out.h5", "var/_index")) == ["g1", "g2", "g3"]
+
+
+def test_a_join_by_row_numbers_draws_a_warning():
+    Path("a.csv").write_text(",gene,A\n0,x,5\n1,y,7\n2,z,9\n")
+    Path("same.csv").write_text(",gene,B\n0,x,1\n1,y,2\n2,z,3\n")
+    Path("other.csv").write_text(",gene,B\n0,z,3\n1,x,1\n2,y,2\n")
+    assert not ok("convert a.csv same.csv -o out.h5")["warnings"]
+    assert "column 'gene'" in ok("convert a.csv other.csv -o out.h5")["warnings"][0]
+    assert not ok("convert a.csv other.csv --id gene -o out.h5")["warnings"]
+    close(values("out.h5"), [[5, 1], [7, 2], [9, 3]], 0)
+
+
+def test_a_point_may_part_thousands():
+    y = np.minimum(intensities(60, 3).round(), 99999)
+    write_matrix("in.tsv", np.vectorize(lambda v: f"{v:,.0f}".replace(",", "."))(y))
+    fails("convert in.tsv -o out.h5", "column 's0'", "thousands separator")
+    ok("convert in.tsv --decimal point -o out.h5")
+    for spell in "{:.3f}".format, "{:g}".format:
+        write_matrix("in.tsv", np.vectorize(spell)(y / 1000))
+        ok("convert in.tsv -o out.h5")
+        close(values("out.h5"), y / 1000, 0)
+
+
+def test_a_numeric_token_is_missing_in_any_spelling():
+    Path("in.tsv").write_text("id\tA\tB\n-999\t-999.0\t1\ng2\t-9.99e2\t2\ng3\t-999.5\t-999\n")
+    ok("convert in.tsv --na -999 -o out.h5")
+    close(values("out.h5"), [[np.nan, 1], [np.nan, 2], [-999.5, np.nan]], 0)
+    assert dataset("out.h5", "var/_index")[0] == "-999"
+
+
+@pytest.mark.parametrize(
+    "columns, samples",
+    [
+        (["L", "H", "e1", "L e1", "H e1"], ["L e1", "H e1"]),
+        (["L", "H"], ["L", "H"]),
+        (["H 1", "C 1"], ["H 1", "C 1"]),
+    ],
+)
+def test_maxquant_channels_without_their_totals(columns, samples):
+    names = ["Intensity"] + [f"Intensity {name}" for name in columns]
+    write_matrix("in.txt", intensities(5, len(names)), names=names, Reverse=[""] * 5)
+    assert ok("convert in.txt -o out.h5")["sample_names"] == [f"Intensity {s}" for s in samples]
+
+
+def test_numeric_annotations_in_text_output_are_pointed_out():
+    write_matrix("in.tsv", intensities(5, 2), entrez=range(5))
+    assert "numbers ('entrez')" in ok("convert in.tsv --columns ^s -o out.tsv")["log"]
+    assert "--columns" not in ok("convert in.tsv -o out.tsv")["log"]

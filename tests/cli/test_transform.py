@@ -158,7 +158,7 @@ def test_pairs(missing):
 
 @pytest.mark.parametrize("mode", ["estimate", "per-sample"])
 def test_alpha_is_profiled_out(mode):
-    y = intensities(200, 4, missing=0.1, seed=1)
+    y = intensities(200, 4, missing=0.1, seed=3)  # both ends of the interval are above 0
     write_matrix("in.tsv", y)
     model, rows, columns = dense.matrix_model(y, np.ones((4, 1)))
     fit = ok(f"glog in.tsv --alpha {mode} -o out.h5 --save-fit fit.h5 --profile-points 0")
@@ -386,3 +386,11 @@ def test_mistakes_on_a_matrix():
     write_table("table.tsv", y=[1, 2, 3], g=list("abc"), x=["1.5", "2,500.5", "3"])
     fails("boxcox table.tsv --formula 'y ~ x'", "line 3", "'2,500.5'", "factor(x)")
     fails("boxcox table.tsv --formula 'y ~ g'", "no residual degrees of freedom")
+
+
+def test_boxcox_warns_when_its_output_is_lost_to_rounding():
+    y = np.random.default_rng(0).normal(1, 0.2, 500) ** (-1 / 3)
+    write_table("in.tsv", near=y, far=1e6 * y)
+    assert not ok("boxcox in.tsv --formula 'near ~ 1' -o out.tsv")["warnings"]
+    warnings = ok("boxcox in.tsv --formula 'far ~ 1' -o out.tsv")["warnings"]
+    assert "divide y by about 1e+06" in warnings[0]

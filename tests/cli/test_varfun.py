@@ -202,3 +202,16 @@ def test_the_study_is_the_same_on_any_ranks():
     assert (
         first == second and "| 400 |" in first and "five methods that did not converge: 0" in first
     )
+
+
+@pytest.mark.parametrize("method, ranks", [("gml", 1), ("gml", 3), ("ubr", 1)])
+def test_a_run_of_zeros_is_raised_with_a_warning(method, ranks):
+    x, y = np.linspace(0, 1, 300), np.random.default_rng(0).chisquare(3, 300) / 3
+    y[:20] = 0
+    write_table("in.tsv", x=x, y=y)
+    write_table("raised.tsv", x=x, y=np.where(y > 0, y, y[20:].min() / 2))
+    options = f"--x x --variance y --df 3 --method {method}"
+    fit = ok(f"varfun in.tsv {options} -o out.h5", ranks)
+    assert "20 count as half the smallest" in fit["warnings"][-1]
+    ok(f"varfun raised.tsv {options} -o raised.h5")
+    close(dataset("out.h5", "log_variance"), dataset("raised.h5", "log_variance"), 1e-3)

@@ -257,3 +257,19 @@ class TestReference:
 def test_a_hessian_that_cannot_fit_is_refused_at_once():
     ok("simulate --features 50 --samples 4000 -o in.h5")
     fails("vsn in.h5 -o out.h5 --se --memory 200M", "order 8000", "MB")
+
+
+def test_a_sample_that_does_not_follow_the_reference_draws_a_warning():
+    y = intensities(500, 4)
+    write_matrix("old.tsv", y[:, :2])
+    ok("vsn old.tsv --save-fit fit.h5")
+    write_matrix("new.tsv", y[:, 2:])
+    assert not ok("vsn new.tsv --reference fit.h5 -o out.h5")["warnings"]
+    write_matrix("new.tsv", y[::-1, 2:3])
+    warnings = ok("vsn new.tsv --reference fit.h5 -o out.h5")["warnings"]
+    assert "far worse than those of the reference" in warnings[0]
+
+
+def test_a_transposed_matrix_gets_that_advice():
+    write_matrix("in.tsv", intensities(100, 4).T)
+    fails("vsn in.tsv -o out.h5", "too few features", "--samples-in-rows")
