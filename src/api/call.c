@@ -44,6 +44,7 @@ void vs_enter(vs_context *context) {
 }
 
 vs_status vs_leave(vs_context *context, vs_status status) {
+    status = vs_check_mpi(context, status);
     vs_release(&context->scratch, 0);
     context->scratch.refused = 0;
     varstab_abandon_outputs(context);

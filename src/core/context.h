@@ -20,6 +20,7 @@ enum { VS_MESSAGE_SIZE = 2048, VS_STAGED_FILES = 6 };
 typedef struct {
     double seconds;
     int64_t messages, bytes;
+    bool failed; /* MPI has returned an error, as the caller's handler may let it */
 } vs_traffic;
 
 /* A set of ranks. A team of one makes no MPI calls, so it may be used from any thread. */

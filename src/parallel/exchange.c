@@ -9,9 +9,11 @@ static void post(const vs_team *team, vs_buffer *requests, int peer, char *bytes
         MPI_Request *request = VS_ITEMS(*requests, MPI_Request) + VS_COUNT(*requests, MPI_Request);
         int part = (int)VS_MIN((size_t)VS_PIECE, size - done);
         if (sending)
-            MPI_Isend(bytes + done, part, MPI_BYTE, peer, 0, team->communicator, request);
+            vs_note_mpi(team, MPI_Isend(bytes + done, part, MPI_BYTE, peer, 0, team->communicator,
+                                        request));
         else
-            MPI_Irecv(bytes + done, part, MPI_BYTE, peer, 0, team->communicator, request);
+            vs_note_mpi(team, MPI_Irecv(bytes + done, part, MPI_BYTE, peer, 0, team->communicator,
+                                        request));
         requests->size += sizeof(MPI_Request);
     }
 }
@@ -24,7 +26,8 @@ static vs_status move_bytes(vs_context *context, const vs_team *team, const char
     int64_t *incoming = sizes + team->size;
     incoming[0] = sizes[0];
     if (team->size > 1)
-        MPI_Alltoall(sizes, 1, MPI_INT64_T, incoming, 1, MPI_INT64_T, team->communicator);
+        vs_note_mpi(team, MPI_Alltoall(sizes, 1, MPI_INT64_T, incoming, 1, MPI_INT64_T,
+                                       team->communicator));
     size_t sent = 0, arriving = 0;
     for (int rank = 0; rank < team->size; rank++) {
         sent += (size_t)sizes[rank];
@@ -47,7 +50,7 @@ static vs_status move_bytes(vs_context *context, const vs_team *team, const char
     received->size += arriving;
     if (team->size > 1) {
         for (int64_t i = 0; i < VS_COUNT(requests, MPI_Request); i++)
-            MPI_Wait(&VS_ITEMS(requests, MPI_Request)[i], MPI_STATUS_IGNORE);
+            vs_note_mpi(team, MPI_Wait(&VS_ITEMS(requests, MPI_Request)[i], MPI_STATUS_IGNORE));
         vs_count_traffic(team, start, sent);
     }
     vs_buffer_free(&requests);

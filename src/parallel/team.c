@@ -6,6 +6,16 @@
 
 const vs_team vs_alone = {.rank = 0, .size = 1};
 
+void vs_note_mpi(const vs_team *team, int code) {
+    team->traffic->failed |= code != MPI_SUCCESS;
+}
+
+vs_status vs_check_mpi(vs_context *context, vs_status status) {
+    return context->traffic.failed
+               ? VS_FAIL(context, "MPI has reported an error, so no further result can be trusted")
+               : status;
+}
+
 void vs_count_traffic(const vs_team *team, double start, size_t bytes) {
     team->traffic->seconds += vs_now() - start;
     team->traffic->messages++;
@@ -18,8 +28,8 @@ static void reduce_in_pieces(const vs_team *team, char *items, int64_t count, si
     for (int64_t done = 0; team->size > 1 && done < count; done += piece) {
         double start = vs_now();
         int part = (int)VS_MIN(piece, count - done);
-        MPI_Allreduce(MPI_IN_PLACE, items + (size_t)done * item_size, part, type, operation,
-                      team->communicator);
+        vs_note_mpi(team, MPI_Allreduce(MPI_IN_PLACE, items + (size_t)done * item_size, part, type,
+                                        operation, team->communicator));
         vs_count_traffic(team, start, (size_t)part * item_size);
     }
 }
@@ -67,7 +77,7 @@ int64_t vs_total_before(const vs_team *team, int64_t value) {
     int64_t through = value;
     if (team->size > 1) {
         double start = vs_now();
-        MPI_Scan(&value, &through, 1, MPI_INT64_T, MPI_SUM, team->communicator);
+        vs_note_mpi(team, MPI_Scan(&value, &through, 1, MPI_INT64_T, MPI_SUM, team->communicator));
         vs_count_traffic(team, start, sizeof value);
     }
     return through - value;
@@ -77,7 +87,8 @@ void vs_broadcast(const vs_team *team, int root, void *bytes, size_t size) {
     for (size_t done = 0; team->size > 1 && done < size; done += VS_PIECE) {
         double start = vs_now();
         size_t part = VS_MIN((size_t)VS_PIECE, size - done);
-        MPI_Bcast((char *)bytes + done, (int)part, MPI_BYTE, root, team->communicator);
+        vs_note_mpi(team,
+                    MPI_Bcast((char *)bytes + done, (int)part, MPI_BYTE, root, team->communicator));
         vs_count_traffic(team, start, part);
     }
 }
@@ -91,7 +102,8 @@ void vs_gather_all(const vs_team *team, void *all, size_t size) {
         return;
     }
     double start = vs_now();
-    MPI_Allgather(MPI_IN_PLACE, 0, MPI_BYTE, all, (int)size, MPI_BYTE, team->communicator);
+    vs_note_mpi(team, MPI_Allgather(MPI_IN_PLACE, 0, MPI_BYTE, all, (int)size, MPI_BYTE,
+                                    team->communicator));
     vs_count_traffic(team, start, size * (size_t)team->size);
 }
 
@@ -99,6 +111,7 @@ vs_status vs_agree(vs_context *context, const vs_arena *arena, vs_status status)
     const vs_team *world = &context->world;
     if (vs_check_memory(context, arena) != VARSTAB_OK)
         status = VARSTAB_FAILED;
+    status = vs_check_mpi(context, status);
     int64_t first = status == VARSTAB_OK ? world->size : world->rank;
     vs_reduce_counts(world, VS_LOWEST, &first, 1);
     if (first < world->size) {

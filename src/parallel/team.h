@@ -1,5 +1,6 @@
 /* Collectives. Every function here is collective over its team, takes 64-bit counts, and is counted
- * in the team's traffic. A failure of MPI itself is left to the communicator's error handler. */
+ * in the team's traffic. A failure of MPI itself goes to the communicator's error handler. If that
+ * returns, the next agreement fails, as do all later ones. */
 #ifndef VS_PARALLEL_TEAM_H
 #define VS_PARALLEL_TEAM_H
 
@@ -43,6 +44,12 @@ vs_status vs_broadcast_buffer(vs_context *context, int root, vs_buffer *buffer);
 
 /* Replaces the contents of the object or list `record` by rank `root`'s. */
 vs_status vs_broadcast_record(vs_context *context, int root, json_t *record);
+
+/* Local. Notes the code that MPI returned. */
+void vs_note_mpi(const vs_team *team, int code);
+
+/* Local. `status`, unless MPI has failed. */
+vs_status vs_check_mpi(vs_context *context, vs_status status);
 
 /* Local. Adds one message that began at `start` to the traffic. */
 void vs_count_traffic(const vs_team *team, double start, size_t bytes);

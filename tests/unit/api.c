@@ -119,10 +119,33 @@ static void mistakes_come_back_as_codes_on_every_rank(void **state) {
     assert_null(data);
 }
 
+/* Through MPI's profiling interface, as if the error handler had returned. */
+static bool broadcasts_fail;
+
+VARSTAB_API int MPI_Bcast(void *buffer, int count, MPI_Datatype datatype, int root, MPI_Comm comm) {
+    const int code = PMPI_Bcast(buffer, count, datatype, root, comm);
+    return broadcasts_fail ? MPI_ERR_OTHER : code;
+}
+
+static void an_error_that_mpi_returns_is_not_ignored(void **state) {
+    varstab_data *data = matrix_on(*state, MPI_COMM_WORLD);
+    varstab_result *result;
+    int ranks;
+    MPI_Comm_size(MPI_COMM_WORLD, &ranks);
+    broadcasts_fail = true;
+    const varstab_status status = varstab_vsn(data, &result);
+    broadcasts_fail = false;
+    assert_int_equal(status, ranks > 1 ? VARSTAB_FAILED : VARSTAB_OK);
+    assert_int_equal(strstr(varstab_error(*state), "MPI") != NULL, ranks > 1);
+    varstab_result_destroy(result);
+    varstab_data_destroy(data);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {TEST(all_ranks_together_give_the_bits_of_one_alone),
                                        TEST(a_fit_in_memory_is_applied_and_read),
                                        TEST(a_table_is_fitted_by_formula),
-                                       TEST(mistakes_come_back_as_codes_on_every_rank)};
+                                       TEST(mistakes_come_back_as_codes_on_every_rank),
+                                       TEST(an_error_that_mpi_returns_is_not_ignored)};
     return RUN_UNDER_MPI(tests);
 }
