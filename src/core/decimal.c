@@ -146,7 +146,7 @@ static inline __attribute__((always_inline)) const char *scan(const char *text, 
         count -= *zero == '0';
 
     double size;
-    if (count <= EXACT_DIGITS && llabs(exponent) <= EXACT_POWERS)
+    if (count <= EXACT_DIGITS && exponent >= -EXACT_POWERS && exponent <= EXACT_POWERS)
         size = exponent < 0 ? (double)(int64_t)digits / power_of_ten[-exponent]
                             : (double)(int64_t)digits * power_of_ten[exponent];
     else if (count <= MOST_DIGITS && exponent == 0)
