@@ -291,30 +291,31 @@ static void raise_zeros(vs_observation *rows, vs_curve *curve) {
     curve->zeros_raised = true;
 }
 
-static vs_curve_state fit_spline(search *s, const vs_curve_options *options, vs_arena *arena,
+static vs_curve_state fit_spline(const vs_team *team, vs_curve *curve,
+                                 const vs_curve_options *options, vs_arena *arena,
                                  const vs_observation *rows, vs_spline *exact) {
-    const vs_curve *curve = s->curve;
+    search s = {.team = team, .spline = exact, .curve = curve};
     const bool chosen = isnan(options->lambda), large = chosen && curve->knots > LARGE;
-    vs_spline coarse = *exact = (vs_spline){options->order, options->selection, curve->rows, rows};
+    vs_spline coarse = {options->order, options->selection, curve->rows, rows};
+    *exact = coarse;
     (void)vs_spline_create(exact, arena, INT64_MAX);
     if (large) {
         (void)vs_spline_create(&coarse, arena, COARSE_KNOTS);
-        s->saved = VS_NEW(arena, double, 2 * curve->knots);
+        s.saved = VS_NEW(arena, double, 2 * curve->knots);
     }
-    if (vs_any(s->team, arena->refused) || arena->refused)
+    if (vs_any(team, arena->refused) || arena->refused)
         return VS_CURVE_NO_MEMORY;
-    s->spline = exact;
     const bool fitted =
-        chosen ? fit_exactly(s, exact, large && coarse.knots > COARSE_KNOTS / 8 ? &coarse : NULL)
+        chosen ? fit_exactly(&s, exact, large && coarse.knots > COARSE_KNOTS / 8 ? &coarse : NULL)
                : finish(exact, options->lambda);
     return fitted ? VS_CURVE_FITTED : VS_CURVE_STUCK;
 }
 
 /* Zeros are raised for the methods that take a logarithm or a reciprocal of each variance, and for
  * the others only where a run of them draws the criterion down without bound. */
-static vs_curve_state fit_sorted(search *s, const vs_curve_options *options, vs_arena *arena,
+static vs_curve_state fit_sorted(const vs_team *team, vs_curve *curve,
+                                 const vs_curve_options *options, vs_arena *arena,
                                  vs_observation *rows, vs_fitted_row *fitted) {
-    vs_curve *curve = s->curve;
     const double unit = normalize(rows, curve);
     if (curve->knots < options->order + 3)
         return VS_CURVE_TOO_SMALL;
@@ -323,12 +324,12 @@ static vs_curve_state fit_sorted(search *s, const vs_curve_options *options, vs_
     if (curve->zeros && options->selection >= VS_INDIRECT_UBR)
         raise_zeros(rows, curve);
     const vs_mark mark = vs_arena_mark(arena);
-    vs_spline exact;
-    vs_curve_state state = fit_spline(s, options, arena, rows, &exact);
+    vs_spline exact = {0};
+    vs_curve_state state = fit_spline(team, curve, options, arena, rows, &exact);
     if (curve->zeros && !curve->zeros_raised && (state == VS_CURVE_STUCK || curve->rough)) {
         vs_release(arena, mark);
         raise_zeros(rows, curve);
-        state = fit_spline(s, options, arena, rows, &exact);
+        state = fit_spline(team, curve, options, arena, rows, &exact);
     }
     if (state != VS_CURVE_FITTED)
         return state;
@@ -349,7 +350,6 @@ void vs_fit_curve(const vs_team *team, const vs_curve_options *options,
     if (vs_any(team, !vs_sort_by_key(&arena, observations, count, sizeof *observations)))
         curve->state = VS_CURVE_NO_MEMORY;
     else if (count)
-        curve->state = fit_sorted(&(search){.team = team, .curve = curve}, options, &arena,
-                                  observations, fitted);
+        curve->state = fit_sorted(team, curve, options, &arena, observations, fitted);
     vs_release(&arena, 0);
 }

@@ -40,7 +40,7 @@ static void all_ranks_together_give_the_bits_of_one_alone(void **state) {
     for (size_t m = 0; m < sizeof methods / sizeof *methods; m++) {
         static double values[2][ROWS * SAMPLES];
         for (int k = 0; k < 2; k++) {
-            varstab_result *result;
+            varstab_result *result = NULL;
             assert_int_equal(methods[m](data[k], &result), VARSTAB_OK);
             assert_true(varstab_result_number(result, "converged") == 1);
             assert_int_equal(methods[m] == varstab_varfun
@@ -85,7 +85,7 @@ static void a_table_is_fitted_by_formula(void **state) {
     const char *groups[ROWS];
     int64_t first, rows;
     varstab_data *table;
-    varstab_result *result;
+    varstab_result *result = NULL;
     own_rows(MPI_COMM_WORLD, &first, &rows);
     for (int64_t i = 0; i < rows; i++) {
         x[i] = (double)(first + i) / ROWS;
@@ -129,7 +129,7 @@ VARSTAB_API int MPI_Bcast(void *buffer, int count, MPI_Datatype datatype, int ro
 
 static void an_error_that_mpi_returns_is_not_ignored(void **state) {
     varstab_data *data = matrix_on(*state, MPI_COMM_WORLD);
-    varstab_result *result;
+    varstab_result *result = NULL;
     int ranks;
     MPI_Comm_size(MPI_COMM_WORLD, &ranks);
     broadcasts_fail = true;
