@@ -40,7 +40,7 @@ static void all_ranks_together_give_the_bits_of_one_alone(void **state) {
     for (size_t m = 0; m < sizeof methods / sizeof *methods; m++) {
         static double values[2][ROWS * SAMPLES];
         for (int k = 0; k < 2; k++) {
-            varstab_result *result = NULL;
+            varstab_result *result;
             assert_int_equal(methods[m](data[k], &result), VARSTAB_OK);
             assert_true(varstab_result_number(result, "converged") == 1);
             assert_int_equal(methods[m] == varstab_varfun
@@ -85,18 +85,18 @@ static void a_table_is_fitted_by_formula(void **state) {
     const char *groups[ROWS];
     int64_t first, rows;
     varstab_data *table;
-    varstab_result *result = NULL;
+    varstab_result *result;
     own_rows(MPI_COMM_WORLD, &first, &rows);
     for (int64_t i = 0; i < rows; i++) {
         x[i] = (double)(first + i) / ROWS;
         groups[i] = (first + i) % 2 ? "b" : "a";
         y[i] = pow(2 + 5 * x[i] + (*groups[i] == 'b') + 0.01 * sin(x[i] * x[i] * 1e7), 2);
     }
-    assert_false(varstab_table_create(*state, rows, &table) ||
-                 varstab_data_add_numbers(table, VARSTAB_ROWS, "y", y) ||
-                 varstab_data_add_numbers(table, VARSTAB_ROWS, "x", x) ||
-                 varstab_data_add_text(table, VARSTAB_ROWS, "g", groups));
-    assert_false(varstab_set(*state, "formula", "y ~ x + g") || varstab_boxcox(table, &result));
+    ASSERT_OK(varstab_table_create(*state, rows, &table) ||
+              varstab_data_add_numbers(table, VARSTAB_ROWS, "y", y) ||
+              varstab_data_add_numbers(table, VARSTAB_ROWS, "x", x) ||
+              varstab_data_add_text(table, VARSTAB_ROWS, "g", groups));
+    ASSERT_OK(varstab_set(*state, "formula", "y ~ x + g") || varstab_boxcox(table, &result));
     ASSERT_NEAR(varstab_result_number(result, "lambda"), 0.5, 0.005);
     assert_string_equal(varstab_result_text(result, "coefficients.2.name"), "gb");
     varstab_result_destroy(result);
@@ -129,7 +129,7 @@ VARSTAB_API int MPI_Bcast(void *buffer, int count, MPI_Datatype datatype, int ro
 
 static void an_error_that_mpi_returns_is_not_ignored(void **state) {
     varstab_data *data = matrix_on(*state, MPI_COMM_WORLD);
-    varstab_result *result = NULL;
+    varstab_result *result;
     int ranks;
     MPI_Comm_size(MPI_COMM_WORLD, &ranks);
     broadcasts_fail = true;

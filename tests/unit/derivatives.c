@@ -35,13 +35,13 @@ static vs_result *begin(vs_context *context, bool as_table, double missing) {
     }
     assert_false(as_table ? varstab_table_create(context, rows, &data)
                           : varstab_matrix_create(context, rows, SAMPLES, values, &data));
-    assert_false(varstab_data_add_numbers(data, VARSTAB_ROWS, "gene", genes) ||
-                 varstab_data_add_numbers(data, VARSTAB_ROWS, "half", halves) ||
-                 varstab_data_add_numbers(data, VARSTAB_ROWS, "y", first));
+    ASSERT_OK(varstab_data_add_numbers(data, VARSTAB_ROWS, "gene", genes) ||
+              varstab_data_add_numbers(data, VARSTAB_ROWS, "half", halves) ||
+              varstab_data_add_numbers(data, VARSTAB_ROWS, "y", first));
     if (!as_table)
-        assert_false(varstab_data_add_text(data, VARSTAB_SAMPLES, "slide", slides) ||
-                     varstab_data_add_text(data, VARSTAB_SAMPLES, "dye", dyes));
-    assert_false(vs_result_create(context, "test", data, &result));
+        ASSERT_OK(varstab_data_add_text(data, VARSTAB_SAMPLES, "slide", slides) ||
+                  varstab_data_add_text(data, VARSTAB_SAMPLES, "dye", dyes));
+    ASSERT_OK(vs_result_create(context, "test", data, &result));
     result->own_data = data;
     return result;
 }
@@ -83,9 +83,9 @@ static void check_vsn(vs_context *context, const char *const *options) {
     vs_newton_problem p;
     vs_newton newton;
     double point[MOST], direction[MOST], product[MOST], solved[MOST];
-    assert_false(vs_calibration_create(result, NULL, &calibration) ||
-                 vs_vsn_model_create(calibration, &model) || vs_vsn_choose_rows(&model) ||
-                 vs_vsn_start(&model, point) || vs_vsn_objective_create(&model, &objective, &p));
+    ASSERT_OK(vs_calibration_create(result, NULL, &calibration) ||
+              vs_vsn_model_create(calibration, &model) || vs_vsn_choose_rows(&model) ||
+              vs_vsn_start(&model, point) || vs_vsn_objective_create(&model, &objective, &p));
     model.seen = model.kept = model.usable;
     for (uint64_t seed = 0; seed < 4; seed++) {
         for (int i = 0; i < p.size; i++)
@@ -95,8 +95,8 @@ static void check_vsn(vs_context *context, const char *const *options) {
     /* At the optimum the assembled Hessian must undo the product. */
     bool exact;
     assert_true(vs_newton_create(&newton, &context->scratch, p));
-    assert_false(vs_newton_minimize(&newton, point, 1e-8, 100) ||
-                 vs_vsn_hessian_create(&objective, calibration->strata, &objective.direct));
+    ASSERT_OK(vs_newton_minimize(&newton, point, 1e-8, 100) ||
+              vs_vsn_hessian_create(&objective, calibration->strata, &objective.direct));
     assert_false(p.multiply(p.state, direction, product) ||
                  p.precondition(p.state, product, solved, &exact));
     assert_true(newton.converged && exact);
@@ -122,12 +122,12 @@ static void check_transform(vs_context *context, const vs_family *family, int al
     vs_transformation h = {family, .alpha = alpha, .per_sample = alphas > 1};
     vs_model *model;
     vs_likelihood l;
-    assert_false((result->data->is_matrix ? vs_matrix_model_create : vs_table_model_create)(
+    ASSERT_OK((result->data->is_matrix ? vs_matrix_model_create : vs_table_model_create)(
         result, family->logarithmic ? -INFINITY : 0, &model));
     h.centred = model->absorbs_constant;
     h.logged = model->logged;
-    assert_false(vs_choose_kernels(context, &h.kernels) ||
-                 vs_likelihood_create(model, &h, alphas, &l, &point));
+    ASSERT_OK(vs_choose_kernels(context, &h.kernels) ||
+              vs_likelihood_create(model, &h, alphas, &l, &point));
     point[0] = family->logarithmic ? 7 : 0.3;
     for (uint64_t seed = 0; seed < 3; seed++) {
         for (int i = 0; i <= alphas; i++)
@@ -139,7 +139,7 @@ static void check_transform(vs_context *context, const vs_family *family, int al
     }
     end(context, result);
     for (; *options; options += 2)
-        assert_false(varstab_set(context, *options, NULL));
+        ASSERT_OK(varstab_set(context, *options, NULL));
 }
 
 static void glog_and_boxcox_on_a_matrix(void **state) {

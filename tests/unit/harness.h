@@ -12,6 +12,15 @@
 
 #include <cmocka.h>
 
+/* For a status or a chain of them. Unlike cmocka's own, it is known not to return on a failure. */
+#define ASSERT_OK(status)                                                                          \
+    do {                                                                                           \
+        if (status) {                                                                              \
+            fail_msg("%s", #status);                                                               \
+            abort();                                                                               \
+        }                                                                                          \
+    } while (0)
+
 #define ASSERT_NEAR(got, wanted, tolerance) assert_near(got, wanted, tolerance, __FILE__, __LINE__)
 
 static inline void assert_near(double got, double wanted, double tolerance, const char *file,
