@@ -125,7 +125,7 @@ def glog_job(data: Path, per_sample: bool) -> Job:
         return float(y.size / 2 * np.log(sse) + np.log(z**2 + lambda_).sum() / 2)
 
     return Job(
-        f"glog with alpha{' per sample' if per_sample else ''}, 20000 x 100",
+        f"glog with alpha{' per sample' if per_sample else ''}, {len(y)} x {y.shape[1]}",
         data,
         [
             "glog",
@@ -209,6 +209,9 @@ def jobs(folder: Path, matrices: list[Path]) -> Iterator[Job]:
         yield vsn_job(f"vsn, {path.name}", folder / f"given{index}.h5", 50)
     yield glog_job(simulated, per_sample=False)
     yield glog_job(simulated, per_sample=True)
+    narrow = folder / "narrow.h5"  # small enough for the peer to finish
+    varstab("simulate", "--features", "20000", "--samples", "10", "-o", narrow)
+    yield glog_job(narrow, per_sample=True)
     yield boxcox_job(folder, 10**7, 0)
     yield boxcox_job(folder, 10**6, 20)
     yield varfun_job(folder, 4, "gss", 300)
