@@ -34,7 +34,7 @@ class Job:
     arguments: list[str]
     peer_name: str
     peer: Peer
-    target: float
+    target: float | None
     # From our summary and the peer's estimates, to our objective and the peer's. Lower is better.
     compare: Callable[[Summary, Array], tuple[float, float]]
 
@@ -107,7 +107,7 @@ def vsn_job(name: str, data: Path, target: float) -> Job:
     return Job(name, data, ["vsn", "--save-fit", str(fit)], "vsn", r_peer("vsn"), target, compare)
 
 
-def glog_job(data: Path, per_sample: bool) -> Job:
+def glog_job(data: Path, per_sample: bool, target: float | None) -> Job:
     """LMGene needs a factor, so both fit two alternating groups within each feature."""
     y, sheet = read(data, "X").T, data.with_suffix(".tsv")
     sheet.write_text(
@@ -138,7 +138,7 @@ def glog_job(data: Path, per_sample: bool) -> Job:
         ],
         "LMGene",
         r_peer("glog_mult" if per_sample else "glog"),
-        300 if per_sample else 100,
+        target,
         lambda ours, theirs: (
             objective(ours["lambda"], np.array(ours["alpha"])),
             objective(theirs[0], theirs[1:]),
@@ -207,11 +207,11 @@ def jobs(folder: Path, matrices: list[Path]) -> Iterator[Job]:
     for index, path in enumerate(matrices):
         varstab("convert", path, "-o", folder / f"given{index}.h5")
         yield vsn_job(f"vsn, {path.name}", folder / f"given{index}.h5", 50)
-    yield glog_job(simulated, per_sample=False)
-    yield glog_job(simulated, per_sample=True)
+    yield glog_job(simulated, per_sample=False, target=100)
+    yield glog_job(simulated, per_sample=True, target=300)
     narrow = folder / "narrow.h5"  # small enough for the peer to finish
     varstab("simulate", "--features", "20000", "--samples", "10", "-o", narrow)
-    yield glog_job(narrow, per_sample=True)
+    yield glog_job(narrow, per_sample=True, target=None)
     yield boxcox_job(folder, 10**7, 0)
     yield boxcox_job(folder, 10**6, 20)
     yield varfun_job(folder, 4, "gss", 300)
@@ -231,16 +231,16 @@ def measure(job: Job, repeats: int, peer_limit: float) -> bool:
         peer = job.peer(job.data, peer_limit) if peer_limit else None
     except subprocess.TimeoutExpired:
         print(
-            f"{row} stopped at {peer_limit:g} | over {peer_limit / np.median(fits):.0f} | {job.target:g} | |",
+            f"{row} stopped at {peer_limit:g} | over {peer_limit / np.median(fits):.0f} | {job.target or ''} | |",
             flush=True,
         )
         return True
     if peer is None:
-        print(f"{row} not run | | {job.target:g} | |", flush=True)
+        print(f"{row} not run | | {job.target or ''} | |", flush=True)
         return True
     own, other = job.compare(ours, peer[1])
     print(
-        f"{row} {peer[0]:.3g} | {peer[0] / np.median(fits):.4g} | {job.target:g} | {other - own:.2g} |",
+        f"{row} {peer[0]:.3g} | {peer[0] / np.median(fits):.4g} | {job.target or ''} | {other - own:.2g} |",
         flush=True,
     )
     return own <= other + 1e-12 * abs(other)
