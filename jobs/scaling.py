@@ -29,6 +29,7 @@ class Run:
     messages: int
     bytes: int
     megabytes: float
+    file_seconds: float
 
 
 @dataclass
@@ -39,7 +40,7 @@ class Row:
     features: int
     seconds: float
     megabytes: float
-    parts: Tuple[float, ...] = ()  # of a projection: cells, samples, network
+    parts: Tuple[float, ...] = ()  # of a projection: the last columns of the table
 
 
 @dataclass
@@ -49,6 +50,7 @@ class Model:
     per_sample: float  # what every rank does for every sample in each pass
     messages: float  # in each pass
     bytes_per_sample: float  # reduced in each pass
+    per_name: float  # rank 0 reads and writes the names alone, outside the fit
     latency: float
     bandwidth: float
 
@@ -64,8 +66,10 @@ class Model:
         )
         parts = tuple(self.passes * part for part in (cells, self.per_sample * samples, network))
         megabytes = (56e6 + 8 * rows * columns + 4350 * columns + 1200 * samples + 64 * rows) / 1e6
+        names = self.per_name * features, 140 * features / 1e6
+        grid = f"{down}x{across}"
         return Row(
-            "projection", down * across, f"{down}x{across}", features, sum(parts), megabytes, parts
+            "projection", down * across, grid, features, sum(parts), megabytes, parts + names
         )
 
     def best_grid(self, features: int, samples: int, ranks: int) -> Row:
@@ -119,19 +123,20 @@ class Study:
             traffic["messages"],
             traffic["bytes"],
             runs[0]["peak_memory"] / 1e6,
+            runs[0]["seconds"]["read"] + runs[0]["seconds"]["write"],
         )
 
     def calibrate(self, base: Run) -> Model:
-        """A matrix of one tile shows the work per sample, and two ranks show the traffic."""
-        options, wide = self.options, 4000
+        """A flat matrix shows the work per sample, a tall one that per name, and two ranks the traffic."""
+        options, wide, tall = self.options, 4000, 100000
         flat = self.run(1, TILE // 4, wide)
         per_cell = base.seconds / base.passes / options.features / options.samples
         per_sample = max(flat.seconds / flat.passes / wide - per_cell * TILE / 4, 0)
         pair = self.run(2, 2 * TILE, wide)
         traffic = pair.messages / pair.passes, pair.bytes / pair.passes / wide
-        return Model(
-            base.passes, per_cell, per_sample, *traffic, options.latency, options.bandwidth
-        )
+        per_name = self.run(1, tall, 2).file_seconds / tall
+        network = options.latency, options.bandwidth
+        return Model(base.passes, per_cell, per_sample, *traffic, per_name, *network)
 
 
 def speedup(row: Row, first: Row) -> float:
@@ -140,7 +145,7 @@ def speedup(row: Row, first: Row) -> float:
 
 def table(rows: List[Row], samples: int) -> str:
     lines = [
-        "kind\tranks\tgrid\tfeatures\tsamples\tseconds\tspeedup\tefficiency\tMB_per_rank\tcells_s\tsamples_s\tnetwork_s"
+        "kind\tranks\tgrid\tfeatures\tsamples\tseconds\tspeedup\tefficiency\tMB_per_rank\tcells_s\tsamples_s\tnetwork_s\trank0_names_s\trank0_names_MB"
     ]
     for row in rows:
         gain = speedup(row, rows[0])
@@ -149,7 +154,7 @@ def table(rows: List[Row], samples: int) -> str:
             for value in (row.seconds, gain, gain / row.ranks, row.megabytes, *row.parts)
         ]
         cells = [row.kind, str(row.ranks), row.grid, str(row.features), str(samples), *figures]
-        lines.append("\t".join(cells + ["NA"] * (3 - len(row.parts))))
+        lines.append("\t".join(cells + ["NA"] * (5 - len(row.parts))))
     return "\n".join(lines) + "\n"
 
 

@@ -32,11 +32,13 @@ int vs_block_of_row(const vs_matrix *matrix, int64_t row) {
 }
 
 /* What a rank needs besides its window: the program and its libraries, the threads' workspaces,
- * vectors over the samples, statistics and names of the rows, and a tile of output. */
+ * vectors over the samples, statistics of the rows, a tile of output, and on rank 0 the names,
+ * which HDF5 holds again as it writes them. */
 static double overhead(const vs_matrix *matrix, int64_t rows) {
     double per_column = 2300.0 * vs_threads(matrix->context) + 8.0 * VS_TILE;
     return 56e6 + per_column * matrix->block_columns + 1200.0 * matrix->samples +
-           64.0 * (double)rows + 32.0 * (double)matrix->features;
+           64.0 * (double)rows +
+           (vs_is_root(matrix->context) ? 140.0 * (double)matrix->features : 0);
 }
 
 static double row_size(const vs_matrix *matrix) {
