@@ -99,6 +99,7 @@ varstab_test(cases-3 ${CMAKE_CURRENT_SOURCE_DIR}/cases.sh ${VARSTAB_SHARED} 3)
 varstab_test(cases-direct ${CMAKE_CURRENT_SOURCE_DIR}/cases.sh ${VARSTAB_SHARED} 3 --solver direct)
 if(python)
   set_property(TEST real_data APPEND PROPERTY ENVIRONMENT VARSTAB_DATA=${VARSTAB_SHARED}/data)
+  set_property(TEST real_data PROPERTY SKIP_REGULAR_EXPRESSION "SKIPPED[^\n]* is not there")
 endif()
 
 # ---- Clusters, packages and the tree itself ----

@@ -9,8 +9,7 @@ import pytest
 from support import numbers, ok, read_table
 
 REAL = Path(os.environ.get("VARSTAB_DATA", "absent"))
-if not REAL.is_dir():
-    pytest.exit(f"{REAL} is not there", returncode=77)
+pytestmark = pytest.mark.skipif(not REAL.is_dir(), reason=f"{REAL} is not there")
 
 
 @pytest.mark.parametrize(
