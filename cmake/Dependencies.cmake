@@ -7,6 +7,17 @@ find_package(Jansson REQUIRED)
 find_package(ZLIB REQUIRED)
 find_package(Iconv REQUIRED)
 
+# FindHDF5 has h5pcc compile a file in the build folder, which fails if that path holds a space. Its
+# plain search then needs to be told the wrapper's folders.
+if(PROJECT_BINARY_DIR MATCHES " " AND NOT HDF5_ROOT AND NOT DEFINED ENV{HDF5_ROOT})
+  find_program(HDF5_C_COMPILER_EXECUTABLE NAMES h5pcc h5cc NAMES_PER_DIR)
+  execute_process(COMMAND ${HDF5_C_COMPILER_EXECUTABLE} -show -shlib OUTPUT_VARIABLE wrapper_flags ERROR_QUIET)
+  string(REGEX MATCHALL " -[IL][^ \n]+" wrapper_folders "${wrapper_flags}")
+  list(TRANSFORM wrapper_folders REPLACE "^ -[IL]" "")
+  list(APPEND CMAKE_INCLUDE_PATH ${wrapper_folders})
+  list(APPEND CMAKE_LIBRARY_PATH ${wrapper_folders})
+endif()
+
 set(HDF5_PREFER_PARALLEL ON)
 find_package(HDF5 1.10 REQUIRED COMPONENTS C)
 if(NOT HDF5_IS_PARALLEL)

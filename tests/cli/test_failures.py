@@ -14,12 +14,14 @@ from support import fails, intensities, ok, run, same_bits, write_hdf5, write_ma
 
 
 def fault(call, what, file, use=1, rank=None):
-    library = Path(shutil.which("varstab")).with_name("libfaults.so")
+    # LD_PRELOAD cannot hold a path with a space.
+    folders = [str(Path(shutil.which("varstab")).parent), os.environ.get("LD_LIBRARY_PATH")]
     chosen = {} if rank is None else {"FAULT_RANK": str(rank)}
     return {
         "env": {
             **os.environ,
-            "LD_PRELOAD": str(library),
+            "LD_LIBRARY_PATH": ":".join(filter(None, folders)),
+            "LD_PRELOAD": "libfaults.so",
             "FAULT": f"{call}:{int(what)}:{use}",
             "FAULT_FILE": file,
             **chosen,

@@ -181,10 +181,10 @@ def test_bad_hdf5():
 
 @pytest.mark.parametrize("method", ["vsn", "glog", "boxcox"])
 def test_stored_fits_of_format_1_still_apply(method):
-    assert ok(f"info {STORED}/{method}-fit.h5")["method"] == method
-    ok(f"apply {STORED}/{method}-fit.h5 {STORED}/input.tsv -o out.h5")
+    assert ok(f"info '{STORED}/{method}-fit.h5'")["method"] == method
+    ok(f"apply '{STORED}/{method}-fit.h5' '{STORED}/input.tsv' -o out.h5")
     close(values("out.h5"), values(STORED / f"{method}-result.h5"), 1e-12)
-    ok(f"apply {STORED}/{method}-result.h5 {STORED}/{method}-result.h5 --inverse -o back.tsv")
+    ok(f"apply '{STORED}/{method}-result.h5' '{STORED}/{method}-result.h5' --inverse -o back.tsv")
     close(
         numbers(read_table("back.tsv")["s1"]),
         numbers(read_table(STORED / "input.tsv")["s1"]),
@@ -195,17 +195,17 @@ def test_stored_fits_of_format_1_still_apply(method):
 
 def test_other_stored_files_of_format_1_still_open():
     assert (
-        ok(f"vsn {STORED}/input.tsv --reference {STORED}/vsn-fit.h5 -o out.h5")["reference"][
+        ok(f"vsn '{STORED}/input.tsv' --reference '{STORED}/vsn-fit.h5' -o out.h5")["reference"][
             "overlap"
         ]
         == 100
     )
-    assert ok(f"info {STORED}/varfun-fit.h5")["edf"] == dataset(
+    assert ok(f"info '{STORED}/varfun-fit.h5'")["edf"] == dataset(
         STORED / "varfun-result.h5", "uns/varstab/edf"
     )
-    ok(f"convert {STORED}/varfun-result.h5 --table -o table.tsv")
+    ok(f"convert '{STORED}/varfun-result.h5' --table -o table.tsv")
     close(numbers(read_table("table.tsv")["se"]), dataset(STORED / "varfun-result.h5", "se"), 0)
-    ok(f"apply {STORED}/formula-fit.h5 {DATA}/poisons.tsv -o poisons.h5")
+    ok(f"apply '{STORED}/formula-fit.h5' '{DATA}/poisons.tsv' -o poisons.h5")
     close(
         dataset("poisons.h5", "transformed"),
         dataset(STORED / "formula-result.h5", "transformed"),
@@ -214,7 +214,7 @@ def test_other_stored_files_of_format_1_still_open():
     shutil.copy(STORED / "vsn.checkpoint", "state")
     assert (
         "resuming"
-        in ok(f"vsn {STORED}/input.tsv --strata tip --checkpoint state -o resumed.h5")["log"]
+        in ok(f"vsn '{STORED}/input.tsv' --strata tip --checkpoint state -o resumed.h5")["log"]
     )
     close(values("resumed.h5"), values(STORED / "vsn-result.h5"), 1e-8)
 
@@ -226,6 +226,6 @@ def test_a_newer_format_is_refused():
     for arguments in (
         "info new.h5",
         "convert new.h5 -o out.h5",
-        f"apply new.h5 {STORED}/input.tsv -o out.h5",
+        f"apply new.h5 '{STORED}/input.tsv' -o out.h5",
     ):
         fails(arguments, "new.h5", "version is 2", "upgrade")

@@ -22,19 +22,20 @@ pytestmark = pytest.mark.skipif(not REAL.is_dir(), reason=f"{REAL} is not there"
     ],
 )
 def test_no_option_is_needed(name, shape):
-    summary = ok(f"info {REAL / name}")
+    summary = ok(f"info '{REAL}/{name}'")
     assert (summary["features"], summary["samples"]) == shape
 
 
 def test_logged_values_draw_a_warning():
     assert (
-        "already logged" in ok(f"vsn {REAL}/GSE42872_series_matrix.txt.gz -o out.h5")["warnings"][0]
+        "already logged"
+        in ok(f"vsn '{REAL}/GSE42872_series_matrix.txt.gz' -o out.h5")["warnings"][0]
     )
 
 
 @pytest.mark.filterwarnings("ignore")
 def test_old_anndata():
-    ok(f"vsn {REAL}/scimap.h5ad --dataset /raw/X --min-features 20 -o out.h5ad", 2)
+    ok(f"vsn '{REAL}/scimap.h5ad' --dataset /raw/X --min-features 20 -o out.h5ad", 2)
     assert (
         anndata.read_h5ad("out.h5ad")
         .obs.astype(str)
@@ -44,7 +45,7 @@ def test_old_anndata():
 
 def test_array_cgh_by_chromosome():
     summary = ok(
-        f"varfun {REAL}/acgh_CR40.txt --by Chromosome --x KB_POSITION --sd Log2StdDev --n NReplic -o out.tsv",
+        f"varfun '{REAL}/acgh_CR40.txt' --by Chromosome --x KB_POSITION --sd Log2StdDev --n NReplic -o out.tsv",
         3,
     )
     table = read_table("out.tsv")

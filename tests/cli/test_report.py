@@ -27,7 +27,7 @@ JOBS = {
         ["Profile", "skewness", "mean-sd", "QQ", "against mean"],
     ),
     "boxcox": (
-        f"boxcox {DATA}/poisons.tsv --formula 'time ~ factor(poison) * treat'",
+        f"boxcox '{DATA}/poisons.tsv' --formula 'time ~ factor(poison) * treat'",
         ["Profile", "additivity", "QQ"],
     ),
     "varfun": ("varfun in.tsv --by part", ["Variances: part a", "Choice of lambda: part a"]),

@@ -205,7 +205,7 @@ def test_glog_at_both_ends():
 
 class TestTables:
     def test_hydes_poisons(self):
-        fit = ok(f"boxcox {POISONS} --formula 'time ~ factor(poison) + treat'", 3)
+        fit = ok(f"boxcox '{POISONS}' --formula 'time ~ factor(poison) + treat'", 3)
         close([fit["lambda"], *fit["ci"]], [-0.75016, -1.13803, -0.35609], 5e-6)
 
     @pytest.mark.parametrize("factor", [1e-9, 1e12])
@@ -213,7 +213,7 @@ class TestTables:
         table = read_table(POISONS)
         write_table("scaled.tsv", **{**table, "time": numbers(table["time"]) * factor})
         first, second = (
-            ok(f"boxcox {path} --formula 'time ~ factor(poison) * treat'")
+            ok(f"boxcox '{path}' --formula 'time ~ factor(poison) * treat'")
             for path in (POISONS, "scaled.tsv")
         )
         close([second["lambda"], *second["ci"]], [first["lambda"], *first["ci"]], 1e-8)
@@ -274,7 +274,7 @@ class TestTables:
 
     def test_coefficients_and_anova(self):
         table = read_table(POISONS)
-        fit = ok(f"boxcox {POISONS} --formula 'time ~ (poison + treat)^2' --lambda -1")
+        fit = ok(f"boxcox '{POISONS}' --formula 'time ~ (poison + treat)^2' --lambda -1")
         h, poison, treat = (
             1 - 1 / numbers(table["time"]),
             numbers(table["poison"])[:, None],
@@ -321,7 +321,7 @@ class TestTables:
             )
 
         found = ok(
-            f"boxcox {POISONS} --formula 'time ~ factor(poison) * treat' --criterion all", 2
+            f"boxcox '{POISONS}' --formula 'time ~ factor(poison) * treat' --criterion all", 2
         )["criteria"]
         limits = (
             stats.norm.ppf(0.975) * np.sqrt(6 / 48),
@@ -345,10 +345,12 @@ class TestTables:
         )
 
     def test_shift_apply_and_inverse(self):
-        fit = ok(f"boxcox {POISONS} --formula 'time ~ treat' --shift 2 -o out.h5 --save-fit fit.h5")
+        fit = ok(
+            f"boxcox '{POISONS}' --formula 'time ~ treat' --shift 2 -o out.h5 --save-fit fit.h5"
+        )
         y = numbers(read_table(POISONS)["time"])
         close(dataset("out.h5", "transformed"), dense.boxcox(y + 2, fit["lambda"])[0], 1e-12)
-        ok(f"apply fit.h5 {POISONS} -o applied.csv")
+        ok(f"apply fit.h5 '{POISONS}' -o applied.csv")
         ok("apply out.h5 applied.csv --inverse -o back.tsv")
         close(numbers(read_table("back.tsv")["restored"]), y, 1e-9, relative=True)
 
@@ -368,7 +370,7 @@ class TestTables:
         ],
     )
     def test_mistakes(self, options, code, phrases):
-        fails(f"boxcox {POISONS} {options} -o out.tsv", *phrases, code=code, ranks=2)
+        fails(f"boxcox '{POISONS}' {options} -o out.tsv", *phrases, code=code, ranks=2)
 
 
 def test_mistakes_on_a_matrix():

@@ -191,7 +191,7 @@ def test_mistakes():
     fails(f"varfun in.tsv {COLUMNS} -o out.tsv", "line 13", "negative", ranks=2)
     write_table("few.tsv", x=[1, 2, 3], y=[1, 2, 1], k=[2, 2, 2])
     fails(f"varfun few.tsv {COLUMNS}", "too small")
-    fails(f"varfun {DATA / 'sine_variances.tsv'} --x x --variance variance", "--df", code=2)
+    fails(f"varfun '{DATA}/sine_variances.tsv' --x x --variance variance", "--df", code=2)
 
 
 def test_the_study_is_the_same_on_any_ranks():
