@@ -225,6 +225,7 @@ class TestCheckpoints:
             == 0
         ):
             saves -= 1
+            assert saves > 0
         os.remove("state")
         self.stop("vsn in.h5 -o out.h5 --se", saves=saves + 1)
 
