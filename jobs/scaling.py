@@ -47,7 +47,7 @@ class Row:
 class Model:
     passes: int
     per_cell: float  # seconds in each pass
-    per_sample: float  # what every rank does for every sample in each pass
+    per_sample: float  # in each pass; charged to every rank for every sample, as an upper bound
     messages: float  # in each pass
     bytes_per_sample: float  # reduced in each pass
     per_name: float  # rank 0 reads and writes the names alone, outside the fit

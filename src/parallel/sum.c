@@ -16,8 +16,15 @@ bool vs_sum_widen(vs_sum *sum, double term) {
         *sum = (vs_sum){.scale = NAN};
         return false;
     }
-    int bin = (ilogb(term) + 1 + 1024) / 32 - 32; /* rounds down, also for negative exponents */
-    raise_bins(sum, ldexp(1, -32 * bin));
+    /* Every sum comes here in every pass, and ilogb and ldexp would cost more than all the rest.
+     * The scale is made as a square because the smallest is subnormal. */
+    uint64_t bits;
+    double root;
+    memcpy(&bits, &term, sizeof bits);
+    const int biased_exponent = (int)(bits >> 52 & 0x7ff), bin = (biased_exponent + 2) / 32 - 32;
+    bits = (uint64_t)(1023 - 16 * bin) << 52;
+    memcpy(&root, &bits, sizeof root);
+    raise_bins(sum, root * root);
     return true;
 }
 

@@ -231,15 +231,17 @@ static void advance(void *state, const double *point, const double *step, double
                     double *out) {
     const vs_vsn_objective *objective = state;
     const size_t members = (size_t)objective->members;
+    double *overshoots = objective->overshoots;
     const bool bent = fraction * measure(state, step).movement > 0.01;
     for (size_t first = 0; first < (size_t)objective->size / 2; first += members) {
         double common = 0;
-        for (size_t p = first; bent && p < first + members; p++)
-            common += overshoot(objective, point, step, fraction, p) / (double)members;
         for (size_t p = first; p < first + members; p++) {
-            const double bend = bent ? common - overshoot(objective, point, step, fraction, p) : 0;
+            overshoots[p] = bent ? overshoot(objective, point, step, fraction, p) : 0;
+            common += overshoots[p] / (double)members;
             vs_vsn_advance_pair(point + 2 * p, step + 2 * p, fraction, out + 2 * p);
-            const double y = bent ? pivot_of(objective, out, p) : 0;
+        }
+        for (size_t p = first; bent && p < first + members; p++) {
+            const double y = pivot_of(objective, out, p), bend = common - overshoots[p];
             vs_vsn_advance_pair(out + 2 * p, (double[]){1, y}, bend / hypot(1, y), out + 2 * p);
         }
     }
@@ -273,27 +275,34 @@ static double crossing(const vs_vsn_objective *objective, int stratum, const dou
 /* Near the log limit F is c1 x + c2 x^2 in x = exp(-2 level), and Newton's step in the level
  * exceeds 1/4 just when c1 is positive, so that F falls all the way. Each step would gain only 1/2.
  */
+static bool falls_to_log_limit(const vs_vsn_objective *objective, int stratum, const double *step) {
+    const size_t members = (size_t)objective->members;
+    const double *own = step + 2 * members * stratum, *reach = objective->reach + members * stratum;
+    if (!(vs_vsn_lowest(objective->model)[stratum] > 10))
+        return false;
+    double level = 0, rest = 0;
+    for (size_t j = 0; j < members; j++)
+        level += own[2 * j + 1] / (double)members;
+    for (size_t j = 0; j < members; j++)
+        rest = fmax(rest, fabs(own[2 * j]) * reach[j] + fabs(own[2 * j + 1] - level));
+    return level > 0.25 && rest < 0.1;
+}
+
 static bool leap(void *state, const double *point, const double *step, double *out) {
     const vs_vsn_objective *objective = state;
     const size_t members = (size_t)objective->members;
     bool any = false;
-    advance(state, point, step, measure(state, step).fraction, out);
     for (int s = 0; s < strata_of(objective) && !objective->bounded; s++) {
-        const double *own = step + 2 * members * s;
-        double level = 0, rest = 0;
-        for (size_t j = 0; j < members; j++)
-            level += own[2 * j + 1] / (double)members;
-        for (size_t j = 0; j < members; j++)
-            rest = fmax(rest, fabs(own[2 * j]) * objective->reach[members * s + j] +
-                                  fabs(own[2 * j + 1] - level));
         const double shift = crossing(objective, s, step);
+        if (shift == 0 && !falls_to_log_limit(objective, s, step))
+            continue;
+        if (!any) /* the strata that do not leap take the ordinary step */
+            advance(state, point, step, measure(state, step).fraction, out);
+        any = true;
+        if (shift == 0)
+            vs_vsn_set_level(objective, s, VS_LIMIT_Y, out);
         for (size_t p = members * s; shift != 0 && p < members * (s + 1); p++)
             vs_vsn_advance_pair(point + 2 * p, (double[]){shift, 0}, 1, out + 2 * p);
-        any |= shift != 0;
-        if (shift == 0 && vs_vsn_lowest(objective->model)[s] > 10 && level > 0.25 && rest < 0.1) {
-            vs_vsn_set_level(objective, s, VS_LIMIT_Y, out);
-            any = true;
-        }
     }
     return any;
 }
@@ -309,6 +318,7 @@ vs_status vs_vsn_objective_create(vs_vsn_model *model, vs_vsn_objective *objecti
                            .size = 2 * (int)pairs,
                            .members = members,
                            .medians = VS_NEW(scratch, double, pairs),
+                           .overshoots = VS_NEW(scratch, double, pairs),
                            .slope = VS_NEW(scratch, double, 2 * pairs),
                            .blocks = VS_NEW(scratch, double, 3 * pairs),
                            .reach = VS_NEW(scratch, double, pairs),

@@ -29,10 +29,11 @@ typedef struct vs_vsn_hessian vs_vsn_hessian;
 
 typedef struct {
     vs_vsn_model *model;
-    int size;        /* of a point */
-    int members;     /* pairs of the point in each stratum: the samples, or 1 for --calib none */
-    bool bounded;    /* every level is held, because F has no minimum */
-    double *medians; /* of each pair's y, roughly */
+    int size;           /* of a point */
+    int members;        /* pairs of the point in each stratum: the samples, or 1 for --calib none */
+    bool bounded;       /* every level is held, because F has no minimum */
+    double *medians;    /* of each pair's y, roughly */
+    double *overshoots; /* of each pair, while a step is bent */
     vs_vsn_hessian *direct; /* NULL for conjugate gradients */
 
     /* At the point evaluated last. */

@@ -42,6 +42,18 @@ static void sums_do_not_depend_on_order(void **state) {
     }
 }
 
+static void one_term_of_any_size_is_kept_exactly(void **state) {
+    (void)state;
+    for (int exponent = -900; exponent < DBL_MAX_EXP; exponent++) {
+        const double term = ldexp(exponent % 2 ? 2 - DBL_EPSILON : -1.25, exponent);
+        vs_sum sum;
+        vs_sums_clear(&sum, 1);
+        vs_sum_add(&sum, term);
+        assert_true(vs_sum_value(&sum) == term);
+        assert_true(fabs(term * sum.scale) >= 0.5 && fabs(term * sum.scale) < VS_SUM_BIN / 2);
+    }
+}
+
 static void one_bad_term_spoils_a_sum_everywhere(void **state) {
     const vs_team *world = &((vs_context *)*state)->world;
     vs_sum sum;
@@ -122,8 +134,8 @@ static void a_failure_on_one_rank_reaches_all(void **state) {
 
 int main(void) {
     const struct CMUnitTest tests[] = {
-        TEST(sums_do_not_depend_on_order), TEST(one_bad_term_spoils_a_sum_everywhere),
-        TEST(quantiles_agree_with_a_local_selection), TEST(bands_follow_average_ranks),
-        TEST(a_failure_on_one_rank_reaches_all)};
+        TEST(sums_do_not_depend_on_order),          TEST(one_term_of_any_size_is_kept_exactly),
+        TEST(one_bad_term_spoils_a_sum_everywhere), TEST(quantiles_agree_with_a_local_selection),
+        TEST(bands_follow_average_ranks),           TEST(a_failure_on_one_rank_reaches_all)};
     return RUN_UNDER_MPI(tests);
 }
