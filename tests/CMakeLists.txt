@@ -1,6 +1,8 @@
 # Exit code 77 is a test that cannot run here.
 function(varstab_test name)
   add_test(NAME ${name} COMMAND ${ARGN})
+  # Open MPI's launchers share one temporary folder, and one that ends removes it under one that starts.
+  list(APPEND environment "OMPI_MCA_orte_tmpdir_base=${CMAKE_CURRENT_BINARY_DIR}/launches/${name}")
   set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 TIMEOUT 600 ENVIRONMENT "${environment}")
 endfunction()
 
