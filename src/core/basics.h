@@ -31,6 +31,20 @@ static inline double vs_dot(const double *a, const double *b, int64_t count) {
     return sum;
 }
 
+/* ldexp(1, exponent) and ilogb(value) for normal numbers, without the cost of a call to libm. */
+static inline double vs_power_of_two(int exponent) {
+    uint64_t bits = (uint64_t)(1023 + exponent) << 52;
+    double value;
+    memcpy(&value, &bits, sizeof value);
+    return value;
+}
+
+static inline int vs_binary_exponent(double value) {
+    uint64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    return (int)(bits >> 52 & 0x7ff) - 1023;
+}
+
 /* These sort as the doubles do. */
 static inline uint64_t vs_ordered_bits(double value) {
     uint64_t bits;

@@ -20,13 +20,6 @@ static uint64_t power_of_five(int exponent) {
     return low[exponent % 8] * high[exponent / 8];
 }
 
-static double power_of_two(int exponent) {
-    uint64_t bits = (uint64_t)(1023 + exponent) << 52;
-    double value;
-    memcpy(&value, &bits, sizeof value);
-    return value;
-}
-
 static bool is_digit(char c) {
     return (unsigned)(c - '0') < 10;
 }
@@ -38,7 +31,7 @@ static double divide_exactly(uint64_t digits, int places) {
     uint128 dividend = (uint128)digits << shift;
     uint64_t quotient = (uint64_t)(dividend / divisor);
     quotient |= (uint128)quotient * divisor != dividend;
-    return (double)(int64_t)quotient * power_of_two(-shift - places);
+    return (double)(int64_t)quotient * vs_power_of_two(-shift - places);
 }
 
 /* strtod on the digits alone, so that the locale's decimal mark plays no part. */
@@ -87,7 +80,7 @@ static double divide(uint64_t digits, int places) {
     if (((product + 2) & 0xff) < 3)
         return divide_exactly(digits, places);
     return (double)(int64_t)product *
-           power_of_two(__builtin_clzll(power_of_five(places)) - 62 - shift - places);
+           vs_power_of_two(__builtin_clzll(power_of_five(places)) - 62 - shift - places);
 }
 
 /* With room to read past the text, eight digits at a time and with no branch on their number. */
@@ -249,7 +242,7 @@ size_t vs_print_decimal(char text[VS_DECIMAL_SIZE], double value, bool single) {
         return (size_t)(print_fixed(next, 0, 1, 0) - text);
 
     /* The digits before the point. The binary exponent times log10(2) is a lower bound. */
-    int whole = VS_MAX(((int)(vs_ordered_bits(size) >> 52 & 0x7ff) - 1023) * 1233 / 4096, -3);
+    int whole = VS_MAX(vs_binary_exponent(size) * 1233 / 4096, -3);
     while (size * 1e4 >= power_of_ten[whole + 4])
         whole++;
     int places = VS_MAX((single ? 9 : 15) - whole, 0);

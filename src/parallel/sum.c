@@ -16,14 +16,9 @@ bool vs_sum_widen(vs_sum *sum, double term) {
         *sum = (vs_sum){.scale = NAN};
         return false;
     }
-    /* Every sum comes here in every pass, and ilogb and ldexp would cost more than all the rest.
-     * The scale is made as a square because the smallest is subnormal. */
-    uint64_t bits;
-    double root;
-    memcpy(&bits, &term, sizeof bits);
-    const int biased_exponent = (int)(bits >> 52 & 0x7ff), bin = (biased_exponent + 2) / 32 - 32;
-    bits = (uint64_t)(1023 - 16 * bin) << 52;
-    memcpy(&root, &bits, sizeof root);
+    /* The 1024 makes the division round down, also for negative exponents. */
+    const int bin = (vs_binary_exponent(term) + 1 + 1024) / 32 - 32;
+    const double root = vs_power_of_two(-16 * bin); /* the smallest scale itself is subnormal */
     raise_bins(sum, root * root);
     return true;
 }
