@@ -301,8 +301,9 @@ static bool leap(void *state, const double *point, const double *step, double *o
         any = true;
         if (shift == 0)
             vs_vsn_set_level(objective, s, VS_LIMIT_Y, out);
-        for (size_t p = members * s; shift != 0 && p < members * (s + 1); p++)
-            vs_vsn_advance_pair(point + 2 * p, (double[]){shift, 0}, 1, out + 2 * p);
+        else
+            for (size_t p = members * s; p < members * (s + 1); p++)
+                vs_vsn_advance_pair(point + 2 * p, (double[]){shift, 0}, 1, out + 2 * p);
     }
     return any;
 }
