@@ -13,7 +13,7 @@ problems=$(
     below+=${layer// /|}'|'
   done
   grep -H '#include "' cli/* | grep -v '"cli.h"' || true
-  grep -rnE '\bMPI_[A-Z][a-z_]+\(' . | grep -Ev '^./(parallel/|cli/|io/.*MPI_Info_)' || true
+  grep -rnE '\bMPI_[A-Z][a-z_]+\(' . | grep -Ev '^./(parallel/|cli/)' || true
   grep -rnE '\bH5[A-Z][a-z_0-9]+\(' . | grep -v '^./io/' || true
   diff <(grep -oE '\bvarstab_[a-z_]+\(' ../include/varstab/varstab.h | tr -d '(' | grep -v '_handler$' | sort -u) \
     <(nm -D --defined-only "$library" | awk '$3 !~ /^_/ {print $3}' | sort) || true

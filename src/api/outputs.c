@@ -157,11 +157,9 @@ static vs_status write_truth(vs_result *result, outputs *all) {
 }
 
 static vs_status publish(vs_context *context, const outputs *all) {
-    for (int i = 0; i < all->count; i++) {
+    for (int i = 0; i < all->count; i++)
         if (all->hdf5[i])
             VS_TRY(vs_stamp_hdf5(&all->files[i]));
-        VS_TRY(vs_sync_staged(context, all->files[i].staged, all->files[i].path));
-    }
     for (int i = 0; i < all->count; i++)
         VS_TRY(vs_publish(context, all->files[i].staged, all->files[i].path));
     if (vs_given(context, VS_OPTION_CHECKPOINT))

@@ -59,11 +59,23 @@ vs_status vs_stage(vs_context *context, const char *path, const char **staged) {
     return VARSTAB_OK;
 }
 
-vs_status vs_sync_staged(vs_context *context, const char *staged, const char *path) {
-    int descriptor = vs_open_file(&context->scratch, staged, O_WRONLY);
-    if (descriptor < 0 || (fdatasync(descriptor) != 0 && errno != EINVAL))
-        return vs_write_failed(context, path);
-    return VARSTAB_OK;
+vs_status vs_open_staged(vs_context *context, const char *staged, const char *path,
+                         int *descriptor) {
+    *descriptor = open(staged, O_WRONLY | O_CLOEXEC);
+    return *descriptor < 0 ? vs_write_failed(context, path) : VARSTAB_OK;
+}
+
+vs_status vs_sync_written(vs_context *context, int descriptor, const char *path) {
+    /* EINVAL is a file system that has nothing to force. */
+    return fdatasync(descriptor) == 0 || errno == EINVAL ? VARSTAB_OK
+                                                         : vs_write_failed(context, path);
+}
+
+vs_status vs_close_written(vs_context *context, int descriptor, const char *path,
+                           vs_status status) {
+    if (status == VARSTAB_OK)
+        status = vs_sync_written(context, descriptor, path);
+    return close(descriptor) != 0 && status == VARSTAB_OK ? vs_write_failed(context, path) : status;
 }
 
 vs_status vs_publish(vs_context *context, const char *staged, const char *path) {
@@ -77,10 +89,11 @@ vs_status vs_publish(vs_context *context, const char *staged, const char *path) 
 
 vs_status vs_fill_staged(vs_context *context, const char *staged, const char *path,
                          const void *bytes, size_t size) {
-    int descriptor = vs_open_file(&context->scratch, staged, O_WRONLY);
-    if (descriptor < 0 || !vs_write_at(descriptor, bytes, size, 0))
-        return vs_write_failed(context, path);
-    return VARSTAB_OK;
+    int descriptor;
+    VS_TRY(vs_open_staged(context, staged, path, &descriptor));
+    return vs_close_written(
+        context, descriptor, path,
+        vs_write_at(descriptor, bytes, size, 0) ? VARSTAB_OK : vs_write_failed(context, path));
 }
 
 static const char *folder_of(vs_arena *arena, const char *path, const char **name) {

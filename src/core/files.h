@@ -11,13 +11,21 @@ vs_status vs_stage(vs_context *context, const char *path, const char **staged);
 /* Lets a rank that did not create a staged file remove it too. */
 void vs_adopt_staged(vs_context *context, const char *staged);
 
-/* Forces a staged file to disk. `path` is the name to use in a message. */
-vs_status vs_sync_staged(vs_context *context, const char *staged, const char *path);
+/* Opens a staged file for writing. Here and below, `path` is the name to use in a message. */
+vs_status vs_open_staged(vs_context *context, const char *staged, const char *path,
+                         int *descriptor);
+
+/* Forces what a descriptor has written to disk. NFS and Lustre write behind, and report a full
+ * quota only here or on closing, only once, and only to the descriptor that wrote. */
+vs_status vs_sync_written(vs_context *context, int descriptor, const char *path);
+
+/* Closes a descriptor that has written, forcing it to disk unless `status` is a failure already. */
+vs_status vs_close_written(vs_context *context, int descriptor, const char *path, vs_status status);
 
 /* Renames a staged file to `path`. */
 vs_status vs_publish(vs_context *context, const char *staged, const char *path);
 
-/* Writes `size` bytes as the whole of a staged file. */
+/* Writes `size` bytes as the whole of a staged file, through to the disk. */
 vs_status vs_fill_staged(vs_context *context, const char *staged, const char *path,
                          const void *bytes, size_t size);
 

@@ -116,7 +116,6 @@ static vs_status save(vs_journal *journal) {
     VS_ITEMS(*file, header)->checksum = checksum(file);
     VS_TRY(vs_stage(context, journal->path, &staged));
     VS_TRY(vs_fill_staged(context, staged, journal->path, file->data, file->size));
-    VS_TRY(vs_sync_staged(context, staged, journal->path));
     return vs_unwind(context, mark, vs_publish(context, staged, journal->path));
 }
 

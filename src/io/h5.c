@@ -1,7 +1,11 @@
 #include "io/h5.h"
 
+#include "core/files.h"
+
 #include <math.h>
 #include <stdio.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 typedef struct {
     H5E_auto2_t print;
@@ -64,6 +68,21 @@ vs_status vs_h5_status(vs_h5 *h5, const char *object) {
                    advice);
 }
 
+static int descriptor_of(hid_t file) {
+    void *handle = NULL;
+    return H5Fget_vfd_handle(file, H5P_DEFAULT, &handle) < 0 ? -1 : *(int *)handle;
+}
+
+/* HDF5 writes its superblock once more as it closes a file, and crashes if that fails. By then the
+ * file is either whole on disk or given up, so that last write goes to a stand-in in memory. */
+static void detach_from_disk(void *handle) {
+    const int stand_in = memfd_create("varstab", MFD_CLOEXEC);
+    if (stand_in < 0)
+        return;
+    (void)dup2(stand_in, *(int *)handle);
+    (void)close(stand_in);
+}
+
 vs_status vs_h5_open(vs_context *context, const char *file, const char *path, bool writing,
                      vs_h5 *h5) {
     *h5 = vs_h5_begin(context, path, writing);
@@ -74,7 +93,15 @@ vs_status vs_h5_open(vs_context *context, const char *file, const char *path, bo
     /* The sieve would read 64 kB around each short run of a block. */
     vs_h5_do(h5, H5Pset_sieve_buf_size(access, 0));
     h5->file = vs_h5_own(h5, H5Fopen(file, writing ? H5F_ACC_RDWR : H5F_ACC_RDONLY, access));
+    if (writing && h5->file >= 0)
+        vs_defer(&context->scratch, detach_from_disk, &(int){descriptor_of(h5->file)}, sizeof(int));
     return vs_h5_status(h5, "");
+}
+
+vs_status vs_h5_sync(vs_h5 *h5) {
+    vs_h5_do(h5, H5Fflush(h5->file, H5F_SCOPE_GLOBAL));
+    VS_TRY(vs_h5_status(h5, ""));
+    return vs_sync_written(h5->context, descriptor_of(h5->file), h5->path);
 }
 
 H5I_type_t vs_h5_kind(hid_t parent, const char *path) {

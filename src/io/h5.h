@@ -28,6 +28,9 @@ vs_h5 vs_h5_begin(vs_context *context, const char *path, bool writing);
 vs_status vs_h5_open(vs_context *context, const char *file, const char *path, bool writing,
                      vs_h5 *h5);
 
+/* The last step in writing a file from vs_h5_open: forces it to disk. */
+vs_status vs_h5_sync(vs_h5 *h5);
+
 /* Refuses a file that a newer varstab has written. */
 vs_status vs_h5_check_version(vs_h5 *h5);
 

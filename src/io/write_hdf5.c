@@ -136,10 +136,12 @@ static vs_status make_room(const vs_output *output, size_t image_size, int64_t *
     vs_context *context = output->result->context;
     hsize_t shape[] = {(hsize_t)output->values->samples, (hsize_t)output->values->matrix->features};
     off_t size = (off_t)(image_size + HEADER_ROOM + shape[0] * shape[1] * (output->single ? 4 : 8));
-    int descriptor = vs_open_file(&context->scratch, output->staged, O_WRONLY);
-    if (descriptor < 0 || (fallocate(descriptor, 0, 0, size) != 0 &&
-                           (errno != EOPNOTSUPP || ftruncate(descriptor, size) != 0)))
-        return vs_write_failed(context, output->path);
+    int descriptor;
+    VS_TRY(vs_open_staged(context, output->staged, output->path, &descriptor));
+    const bool reserved = fallocate(descriptor, 0, 0, size) == 0 ||
+                          (errno == EOPNOTSUPP && ftruncate(descriptor, size) == 0);
+    VS_TRY(vs_close_written(context, descriptor, output->path,
+                            reserved ? VARSTAB_OK : vs_write_failed(context, output->path)));
     vs_h5 h5;
     VS_TRY(vs_h5_open(context, output->staged, output->path, true, &h5));
     hid_t creation = vs_h5_own(&h5, H5Pcreate(H5P_DATASET_CREATE));
@@ -150,8 +152,7 @@ static vs_status make_room(const vs_output *output, size_t image_size, int64_t *
                                               creation, H5P_DEFAULT));
     vs_h5_mark(&h5, dataset, "array", "0.2.0");
     *offset = (int64_t)H5Dget_offset(dataset);
-    vs_h5_do(&h5, H5Fflush(h5.file, H5F_SCOPE_GLOBAL));
-    return vs_h5_status(&h5, "");
+    return vs_h5_sync(&h5);
 }
 
 static vs_status write_frame_of_file(const vs_output *output, int64_t *offset) {
@@ -188,5 +189,5 @@ vs_status vs_stamp_hdf5(const vs_output *output) {
     json_object_foreach(vs_get(output->result->record, "seconds"), key, seconds)
         vs_h5_do(&h5, H5Dwrite(vs_h5_object(&h5, group, key), H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL,
                                H5P_DEFAULT, &(double){json_number_value(seconds)}));
-    return vs_unwind(context, mark, vs_h5_status(&h5, ""));
+    return vs_unwind(context, mark, vs_h5_sync(&h5));
 }

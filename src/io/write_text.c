@@ -34,7 +34,8 @@ typedef struct {
     char delimiter;
     const vs_table *rows, *columns; /* `columns` names the values, and is NULL for a table */
     int64_t length;                 /* values in a line */
-    gzFile file;
+    int descriptor;
+    gzFile file; /* owns the descriptor */
     page *pages;
 } writer;
 
@@ -92,9 +93,11 @@ static vs_status begin(writer *w) {
     VS_TRY(vs_check_memory(w->context, NULL));
     for (int i = 0; i < vs_threads(w->context); i++)
         w->pages[i].text.arena = &w->pages[i].arena;
-    w->file = gzopen(output->staged, vs_has_suffix(output->path, ".gz") ? "wb1e" : "wbTe");
+    VS_TRY(vs_open_staged(w->context, output->staged, output->path, &w->descriptor));
+    w->file = gzdopen(w->descriptor, vs_has_suffix(output->path, ".gz") ? "wb1" : "wbT");
     if (!w->file)
-        return vs_write_failed(w->context, output->path);
+        return vs_close_written(w->context, w->descriptor, output->path,
+                                vs_write_failed(w->context, output->path));
     vs_buffer *header = &w->pages->text;
     put_annotations(w, -1, header);
     for (int64_t i = 0; i < w->length; i++) {
@@ -103,6 +106,17 @@ static vs_status begin(writer *w) {
     }
     end_line(header);
     return VARSTAB_OK;
+}
+
+static vs_status finish(const writer *w, vs_status status) {
+    errno = 0;
+    if (status == VARSTAB_OK)
+        status = gzflush(w->file, Z_FINISH) == Z_OK
+                     ? vs_sync_written(w->context, w->descriptor, w->output->path)
+                     : vs_write_failed(w->context, w->output->path);
+    return gzclose(w->file) != Z_OK && status == VARSTAB_OK
+               ? vs_write_failed(w->context, w->output->path)
+               : status;
 }
 
 static vs_status write_all(writer *w, bool transposed) {
@@ -186,8 +200,5 @@ vs_status vs_write_text(const vs_output *output) {
     vs_status status = write_all(&w, transposed);
     for (int i = 0; w.pages && i < vs_threads(context); i++)
         vs_release(&w.pages[i].arena, 0);
-    errno = 0;
-    if (w.file && gzclose(w.file) != Z_OK && status == VARSTAB_OK)
-        status = vs_write_failed(context, output->path);
-    return vs_agree(context, NULL, status);
+    return vs_agree(context, NULL, w.file ? finish(&w, status) : status);
 }

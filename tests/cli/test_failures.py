@@ -1,6 +1,7 @@
 """Bad input, bad usage and faults of the machine: one message, the right code, no hang, no debris."""
 
 import errno
+import itertools
 import os
 import resource
 import shutil
@@ -187,6 +188,39 @@ class TestFaults:
             == -signal.SIGTERM
         )
         assert sorted(os.listdir()) == before
+
+
+@pytest.mark.parametrize(
+    "options, name, ranks, rank",
+    [
+        ("-o out.h5", "out.h5", 1, 0),
+        ("-o out.h5", "out.h5", 2, 0),
+        ("-o out.h5", "out.h5", 2, 1),
+        ("-o out.tsv.gz", "out.tsv.gz", 2, 0),
+        ("--save-fit fit.h5", "fit.h5", 1, 0),
+        ("--report r.html", "r.html", 1, 0),
+        ("-o out.tsv --checkpoint state --checkpoint-interval 0", "state", 1, 0),
+    ],
+)
+def test_any_write_that_is_lost_behind_is_an_error(options, name, ranks, rank):
+    """Each write in turn, until there is none left to lose."""
+    write_hdf5("small.h5", X=intensities(300, 2).T)
+    for use in itertools.count(1):
+        if name != "state":
+            Path(name).write_text("earlier")
+        late = fault("late", errno.EDQUOT, f".{name}.partial", use, rank)
+        done = run(f"vsn small.h5 --lts-quantile 1 {options}", ranks, **late)
+        if done.returncode == 0:
+            break
+        assert done.returncode == 1 and f"{name}: cannot write" in done.stderr
+        if name == "state":
+            Path(name).unlink(missing_ok=True)
+        else:
+            assert Path(name).read_text() == "earlier"
+    assert use > 1
+    if name == "out.h5":
+        ok("vsn small.h5 --lts-quantile 1 -o plain.h5")
+        assert same_bits("plain.h5", "out.h5")
 
 
 @pytest.mark.parametrize("ranks", [1, 2])
