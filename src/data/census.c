@@ -26,7 +26,7 @@ static void merge_all(void *from, void *into, int *count, MPI_Datatype *type) {
 static void count_tile(const void *argument, const vs_tile *tile, vs_worker *worker) {
     const census_job *job = argument;
     const vs_matrix *matrix = job->matrix;
-    vs_column_census *own = job->by_thread + (worker - matrix->crew.workers) * tile->columns;
+    vs_column_census *own = job->by_thread + (worker - matrix->pool.workers) * tile->columns;
     for (int row = 0; row < tile->rows; row += VS_STRIP) {
         const double *y = vs_tile_strip(tile, row, worker->scratch);
         matrix->kernels->census(y, tile->columns, own);

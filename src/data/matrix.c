@@ -82,7 +82,7 @@ vs_status vs_matrix_create(vs_context *context, vs_arena *arena, int64_t feature
     matrix->samples = samples;
     matrix->single = single;
     matrix->window_first = -1;
-    vs_crew_enlist(&matrix->crew, context, arena);
+    vs_pool_init(&matrix->pool, context, arena);
     VS_TRY(vs_choose_kernels(context, &matrix->kernels));
     VS_TRY(vs_grid_create(context, arena, by_samples, &matrix->grid));
 
@@ -114,11 +114,11 @@ static void visit_tile(const void *argument, int64_t index, vs_worker *worker) {
 }
 
 static vs_status visit_block(vs_matrix *matrix, const vs_pass *pass) {
-    VS_TRY(vs_check_memory(matrix->context, &matrix->crew.arena));
+    VS_TRY(vs_check_memory(matrix->context, &matrix->pool.arena));
     for (int64_t first = 0; first < matrix->rows; first += matrix->window_rows) {
         vs_tile tile;
         VS_TRY(vs_matrix_tile(matrix, first, &tile));
-        vs_crew_run(&matrix->crew, vs_ceiling_divide(vs_window_height(matrix), VS_TILE), visit_tile,
+        vs_pool_run(&matrix->pool, vs_ceiling_divide(vs_window_height(matrix), VS_TILE), visit_tile,
                     &(pass_job){matrix, pass});
     }
     return VARSTAB_OK;
@@ -140,12 +140,12 @@ void vs_share_samples(const vs_matrix *matrix, void *all, size_t size) {
 
 vs_status vs_matrix_pass(vs_matrix *matrix, const vs_pass *pass, double *totals) {
     int64_t own = (int64_t)pass->per_sample * matrix->columns;
-    vs_crew_prepare(&matrix->crew, pass->scratch_size, pass->shared + own);
+    vs_pool_prepare(&matrix->pool, pass->scratch_size, pass->shared + own);
     VS_TRY(vs_agree(matrix->context, NULL, visit_block(matrix, pass)));
     matrix->passes++;
     if (!pass->shared && !pass->per_sample)
         return VARSTAB_OK;
-    vs_sum *sums = vs_crew_sums(&matrix->crew);
+    vs_sum *sums = vs_pool_sums(&matrix->pool);
     if (matrix->grid.across.size == 1) {
         vs_sums_reduce(&matrix->grid.down, sums, pass->shared + own, totals);
         return VARSTAB_OK;

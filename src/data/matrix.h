@@ -11,8 +11,8 @@
 
 #include "data/table.h"
 #include "kernels/kernels.h"
-#include "parallel/crew.h"
 #include "parallel/grid.h"
+#include "parallel/thread_pool.h"
 
 enum { VS_TILE = 8 * VS_STRIP };
 
@@ -26,7 +26,7 @@ struct vs_matrix {
     vs_arena *arena;
     const vs_kernels *kernels;
     vs_grid grid;
-    vs_crew crew;
+    vs_thread_pool pool;
 
     int64_t features;
     int samples;

@@ -202,7 +202,7 @@ static void visit_tile(const void *argument, const vs_tile *tile, vs_worker *wor
                                                      s.fields.aa},
                                  question->depth, VS_STRIP, tile->columns, s.moments);
         if (job->details && last)
-            sum_residuals(&s, job->details->outliers + (worker - matrix->crew.workers));
+            sum_residuals(&s, job->details->outliers + (worker - matrix->pool.workers));
     }
     if (scoring)
         return;

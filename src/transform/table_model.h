@@ -22,7 +22,7 @@ typedef struct {
 typedef struct {
     vs_model base;
     const vs_kernels *kernels;
-    vs_crew *crew;
+    vs_thread_pool *pool;
     const vs_table *table;
     vs_formula formula;
     vs_frame whole; /* on rank 0 */

@@ -127,7 +127,7 @@ static void visit_tile(const void *argument, int64_t tile, vs_worker *worker) {
                             VS_TABLE_TILE, 1, sums + MOMENTS);
     if (job->details)
         keep_residuals(job, tile, rows, f.h,
-                       job->details->outliers + (worker - model->crew->workers), sums);
+                       job->details->outliers + (worker - model->pool->workers), sums);
     for (int64_t k = 0; k < total_count(model); k++)
         if (sums[k] != 0) /* most are, below the depth of alpha */
             vs_sum_add(&worker->sums[k], sums[k]);
@@ -136,10 +136,10 @@ static void visit_tile(const void *argument, int64_t tile, vs_worker *worker) {
 static vs_status sweep(const pass_job *job, int64_t count, double *totals) {
     const vs_table_model *model = job->model;
     vs_context *context = model->base.context;
-    vs_crew_prepare(model->crew, (size_t)(7 * (int64_t)VS_TABLE_TILE + total_count(model)), count);
-    VS_TRY(vs_agree_on_memory(context, &model->crew->arena));
-    vs_crew_run(model->crew, model->tiles, visit_tile, job);
-    vs_sums_reduce(&context->world, vs_crew_sums(model->crew), count, totals);
+    vs_pool_prepare(model->pool, (size_t)(7 * (int64_t)VS_TABLE_TILE + total_count(model)), count);
+    VS_TRY(vs_agree_on_memory(context, &model->pool->arena));
+    vs_pool_run(model->pool, model->tiles, visit_tile, job);
+    vs_sums_reduce(&context->world, vs_pool_sums(model->pool), count, totals);
     return VARSTAB_OK;
 }
 

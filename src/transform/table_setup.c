@@ -137,10 +137,10 @@ static void fill_tile(const void *argument, int64_t tile, vs_worker *worker) {
 
 static vs_status sum_columns(const vs_table_model *model, vs_task *task, double *sums) {
     const int64_t count = 2 * (int64_t)model->q.columns;
-    vs_crew_prepare(model->crew, (size_t)(VS_TABLE_TILE + count), count);
-    VS_TRY(vs_agree_on_memory(model->base.context, &model->crew->arena));
-    vs_crew_run(model->crew, count ? model->tiles : 0, task, model);
-    vs_sums_reduce(&model->base.context->world, vs_crew_sums(model->crew), count, sums);
+    vs_pool_prepare(model->pool, (size_t)(VS_TABLE_TILE + count), count);
+    VS_TRY(vs_agree_on_memory(model->base.context, &model->pool->arena));
+    vs_pool_run(model->pool, count ? model->tiles : 0, task, model);
+    vs_sums_reduce(&model->base.context->world, vs_pool_sums(model->pool), count, sums);
     return VARSTAB_OK;
 }
 
@@ -323,13 +323,13 @@ static vs_status check_options(vs_context *context) {
 vs_status vs_table_model_create(vs_result *result, double floor, vs_model **made) {
     vs_context *context = result->context;
     vs_table_model *model = VS_NEW(&context->scratch, vs_table_model, 1);
-    vs_crew *crew = VS_NEW(&context->scratch, vs_crew, 1);
+    vs_thread_pool *pool = VS_NEW(&context->scratch, vs_thread_pool, 1);
     VS_TRY(vs_agree(context, NULL, check_options(context)));
-    vs_crew_enlist(crew, context, &context->scratch);
+    vs_pool_init(pool, context, &context->scratch);
     *model =
         (vs_table_model){.base = {context, result->origin, .samples = 1, .ranges = &model->range,
                                   .sums = vs_table_sums, .residuals = vs_table_residuals},
-                         .crew = crew,
+                         .pool = pool,
                          .table = &result->data->table};
     *made = &model->base;
     VS_TRY(vs_choose_kernels(context, &model->kernels));

@@ -1,6 +1,6 @@
 /* The threads of a rank, each with its own workspace and its own order-independent sums. */
-#ifndef VS_PARALLEL_CREW_H
-#define VS_PARALLEL_CREW_H
+#ifndef VS_PARALLEL_THREAD_POOL_H
+#define VS_PARALLEL_THREAD_POOL_H
 
 #include "parallel/sum.h"
 
@@ -17,20 +17,20 @@ typedef struct {
     int threads;
     size_t scratch_size;
     int64_t sum_capacity, sum_count;
-} vs_crew;
+} vs_thread_pool;
 
-/* A new crew, whose memory goes when `owner` is released. */
-void vs_crew_enlist(vs_crew *crew, vs_context *context, vs_arena *owner);
+/* A new pool, whose memory goes when `owner` is released. */
+void vs_pool_init(vs_thread_pool *pool, vs_context *context, vs_arena *owner);
 
-/* Local, so agree on `crew->arena` afterwards. Gives each thread `scratch_size` doubles and
+/* Local, so agree on `pool->arena` afterwards. Gives each thread `scratch_size` doubles and
  * `sum_count` empty sums. */
-void vs_crew_prepare(vs_crew *crew, size_t scratch_size, int64_t sum_count);
+void vs_pool_prepare(vs_thread_pool *pool, size_t scratch_size, int64_t sum_count);
 
 /* Calls `task` once for each index below `count`, in any order. */
 typedef void vs_task(const void *job, int64_t index, vs_worker *worker);
-void vs_crew_run(vs_crew *crew, int64_t count, vs_task *task, const void *job);
+void vs_pool_run(vs_thread_pool *pool, int64_t count, vs_task *task, const void *job);
 
 /* The sums of all threads, merged. Call it once for a job. */
-vs_sum *vs_crew_sums(vs_crew *crew);
+vs_sum *vs_pool_sums(vs_thread_pool *pool);
 
 #endif
