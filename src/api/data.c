@@ -100,7 +100,7 @@ static vs_status create_matrix(vs_data *data, int64_t rows, int samples, const d
                             vs_given(context, VS_OPTION_REFERENCE), matrix));
     return vs_matrix_deal(
         matrix, supply,
-        &(given_rows){context, values, vs_total_before(&context->world, rows), rows, 0, samples});
+        &(given_rows){context, values, vs_exclusive_scan(&context->world, rows), rows, 0, samples});
 }
 
 varstab_status varstab_matrix_create(varstab_context *context, int64_t rows, int samples,

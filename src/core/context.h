@@ -23,15 +23,15 @@ typedef struct {
     bool failed; /* MPI has returned an error, as the caller's handler may let it */
 } vs_traffic;
 
-/* A set of ranks. A team of one makes no MPI calls, so it may be used from any thread. */
+/* A set of ranks. A communicator of one makes no MPI calls, so it may be used from any thread. */
 typedef struct {
     MPI_Comm communicator;
     int rank, size;
     vs_traffic *traffic;
-} vs_team;
+} vs_comm;
 
 struct varstab_context {
-    vs_team world;
+    vs_comm world;
     vs_traffic traffic;
     int default_threads;
     int ranks_on_node;

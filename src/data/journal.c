@@ -2,7 +2,7 @@
 
 #include "core/files.h"
 #include "core/hash.h"
-#include "parallel/team.h"
+#include "parallel/comm.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -99,7 +99,7 @@ static bool look_up(const vs_buffer *file, uint64_t key, double *values, int64_t
 bool vs_journal_recall(vs_journal *journal, uint64_t key, double *values, int64_t count) {
     if (!journal->path)
         return false;
-    const vs_team *world = &journal->context->world;
+    const vs_comm *world = &journal->context->world;
     if (!vs_any(world, look_up(&journal->entries, key, values, count)))
         return false;
     vs_broadcast(world, 0, values, (size_t)count * sizeof *values);

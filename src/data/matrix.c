@@ -125,7 +125,7 @@ static vs_status visit_block(vs_matrix *matrix, const vs_pass *pass) {
 }
 
 void vs_share_samples(const vs_matrix *matrix, void *all, size_t size) {
-    const vs_team *across = &matrix->grid.across;
+    const vs_comm *across = &matrix->grid.across;
     int whole_blocks = matrix->samples / matrix->block_columns;
     if (whole_blocks == across->size) {
         vs_gather_all(across, all, size * (size_t)matrix->block_columns);

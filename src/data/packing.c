@@ -1,6 +1,6 @@
 #include "data/packing.h"
 
-#include "parallel/team.h"
+#include "parallel/comm.h"
 
 static void pack_bytes(vs_buffer *packed, const void *bytes, size_t size) {
     vs_buffer_append(packed, &size, sizeof size);

@@ -58,7 +58,7 @@ vs_status vs_view_fetch(const vs_view *view, vs_rectangle wanted, double *out, i
                         int64_t column_stride) {
     const vs_matrix *matrix = view->matrix;
     vs_context *context = matrix->context;
-    const vs_team *world = &context->world;
+    const vs_comm *world = &context->world;
     vs_mark mark = vs_arena_mark(&context->scratch);
     vs_rectangle *wishes = VS_NEW(&context->scratch, vs_rectangle, world->size);
     vs_exchange exchange;

@@ -59,7 +59,7 @@ static void put_group(assembly *a, int64_t group, const double *counts) {
 static vs_status add_groups(assembly *a) {
     const vs_rowwise *design = a->effects->design;
     vs_context *context = design->matrix->context;
-    const vs_team *down = &design->matrix->grid.down;
+    const vs_comm *down = &design->matrix->grid.down;
     /* Genes are known to all ranks, which count them together and then take a share each. */
     const int64_t share = VS_TILE, round = design->genes ? share * down->size : share;
     const int64_t own = design->genes ? share * down->rank : 0;

@@ -175,8 +175,8 @@ static vs_status weigh_rows(vs_rowwise *design, const double *within) {
         for (int k = 0; k < design->basis.rank; k++)
             design->ranks[k] += in_fit[group] * !is_aliased(design, group, k);
     }
-    vs_reduce(vs_group_team(design), VS_SUM, totals, 2);
-    vs_reduce(vs_group_team(design), VS_SUM, design->ranks, design->basis.rank);
+    vs_reduce(vs_group_comm(design), VS_SUM, totals, 2);
+    vs_reduce(vs_group_comm(design), VS_SUM, design->ranks, design->basis.rank);
     design->responses_used = totals[0];
     design->degrees = totals[1];
     vs_free(&matrix->context->scratch, in_fit);

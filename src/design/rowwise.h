@@ -65,8 +65,8 @@ void vs_rowwise_solve(const vs_rowwise *design, int64_t group, double *scores, s
 vs_status vs_rowwise_pool(const vs_rowwise *design, double *by_row, int size, double **by_group);
 
 /* The ranks over which different groups are spread. */
-static inline const vs_team *vs_group_team(const vs_rowwise *design) {
-    return design->genes ? &vs_alone : &design->matrix->grid.down;
+static inline const vs_comm *vs_group_comm(const vs_rowwise *design) {
+    return design->genes ? &vs_comm_self : &design->matrix->grid.down;
 }
 
 #endif

@@ -50,8 +50,8 @@ vs_status vs_spread_of_logs(vs_matrix *matrix, vs_spread *spread) {
 /* Fills `bins` with each row's bin, and `medians` with each bin's median SD. */
 static vs_status bin_medians(vs_context *context, const vs_spread *spread, int count, int32_t *bins,
                              double *medians) {
-    vs_items means = {spread->team, &context->scratch, spread->mean, NULL, spread->rows, 1};
-    vs_items sds = {spread->team, &context->scratch, spread->sd, bins, spread->rows, count};
+    vs_items means = {spread->comm, &context->scratch, spread->mean, NULL, spread->rows, 1};
+    vs_items sds = {spread->comm, &context->scratch, spread->sd, bins, spread->rows, count};
     (void)(vs_rank_bands(&means, count, bins) && vs_quantiles(&sds, &(double){0.5}, 1, medians));
     return vs_agree_on_memory(context, NULL);
 }
@@ -60,7 +60,7 @@ static vs_status plot(vs_context *context, const vs_spread *spread, int count, i
                       json_t *out) {
     double medians[RANK_BINS] = {0}, density[RANK_BINS * SD_BINS] = {0}, top = NAN;
     VS_TRY(bin_medians(context, spread, count, bins, medians));
-    vs_items sds = {spread->team, &context->scratch, spread->sd, NULL, spread->rows, 1};
+    vs_items sds = {spread->comm, &context->scratch, spread->sd, NULL, spread->rows, 1};
     (void)vs_quantiles(&sds, &(double){0.99}, 1, &top);
     VS_TRY(vs_agree_on_memory(context, NULL));
     for (int bin = 0; bin < count; bin++)
@@ -70,7 +70,7 @@ static vs_status plot(vs_context *context, const vs_spread *spread, int count, i
         if (bins[i] >= 0 && height < SD_BINS)
             density[bins[i] * SD_BINS + (int)height]++;
     }
-    vs_reduce(spread->team, VS_SUM, density, VS_LENGTH(density)); /* whole numbers: exact */
+    vs_reduce(spread->comm, VS_SUM, density, VS_LENGTH(density)); /* whole numbers: exact */
     vs_put_number(out, "highest_sd", top);
     vs_put_rows(out, "density", density, count, SD_BINS);
     vs_put_numbers(out, "median", medians, count);
@@ -79,9 +79,9 @@ static vs_status plot(vs_context *context, const vs_spread *spread, int count, i
 
 /* Of very many rows, evenly spaced ones give the medians as well as all. */
 static void thin(vs_spread *spread) {
-    const int64_t stride = VS_MAX(vs_total(spread->team, spread->rows) / ENOUGH_ROWS, 1);
+    const int64_t stride = VS_MAX(vs_total(spread->comm, spread->rows) / ENOUGH_ROWS, 1);
     int64_t kept = 0;
-    for (int64_t i = (stride - vs_total_before(spread->team, spread->rows) % stride) % stride;
+    for (int64_t i = (stride - vs_exclusive_scan(spread->comm, spread->rows) % stride) % stride;
          i < spread->rows; i += stride) {
         spread->mean[kept] = spread->mean[i];
         spread->sd[kept++] = spread->sd[i];
@@ -99,7 +99,7 @@ vs_status vs_describe_spread(vs_context *context, vs_spread *spread, const char 
     int64_t rows = 0;
     for (int64_t i = 0; i < spread->rows; i++)
         rows += !isnan(spread->mean[i]);
-    int most_bins = (int)VS_CLAMP(vs_total(spread->team, rows) / ROWS_PER_BIN, 2, RANK_BINS);
+    int most_bins = (int)VS_CLAMP(vs_total(spread->comm, rows) / ROWS_PER_BIN, 2, RANK_BINS);
     int count = VS_MIN(most_bins, TENTHS);
     double medians[TENTHS] = {0}, lowest = NAN, highest = NAN;
     VS_TRY(bin_medians(context, spread, count, bins, medians));

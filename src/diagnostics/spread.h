@@ -6,7 +6,7 @@
 
 /* For each of this rank's rows; both are NaN where a row has fewer than two values. */
 typedef struct {
-    const vs_team *team; /* over which the rows are spread */
+    const vs_comm *comm; /* over which the rows are spread */
     int64_t rows;
     double *mean, *sd;
 } vs_spread;

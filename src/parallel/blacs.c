@@ -18,7 +18,7 @@ static void leave_grid(void *handle) {
 }
 
 vs_blacs vs_blacs_create(vs_context *context, vs_arena *arena, int rows, int blas_threads) {
-    const vs_team *world = &context->world;
+    const vs_comm *world = &context->world;
     const int handle = Csys2blacs_handle(world->communicator);
     blacs_state state = {.context = handle};
     Cblacs_gridinit(&state.context, "Column", rows, world->size / rows);

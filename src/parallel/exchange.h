@@ -1,19 +1,20 @@
-/* Sending each rank its own bytes. Collective over the world, or over teams that partition it. */
+/* Sending each rank its own bytes. Collective over the world, or over communicators that partition
+ * it. */
 #ifndef VS_PARALLEL_EXCHANGE_H
 #define VS_PARALLEL_EXCHANGE_H
 
-#include "parallel/team.h"
+#include "parallel/comm.h"
 
 /* In scratch. Append to to[rank], deliver, and read `received`, which is in order of sender. */
 typedef struct {
     vs_context *context;
-    const vs_team *team;
+    const vs_comm *comm;
     vs_buffer *to;
     vs_buffer received;
     int64_t *sizes; /* bytes to each rank, then from each rank */
 } vs_exchange;
 
-vs_status vs_exchange_open(vs_context *context, const vs_team *team, vs_exchange *exchange);
+vs_status vs_exchange_open(vs_context *context, const vs_comm *comm, vs_exchange *exchange);
 
 /* Empties the outgoing buffers, so that the exchange can be used again. */
 vs_status vs_exchange_deliver(vs_exchange *exchange);

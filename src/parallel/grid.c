@@ -6,24 +6,24 @@ static void free_communicator(void *handle) {
     MPI_Comm_free(handle);
 }
 
-static vs_team split(vs_context *context, vs_arena *arena, int color, int rank, int size) {
-    vs_team team = context->world;
+static vs_comm split(vs_context *context, vs_arena *arena, int color, int rank, int size) {
+    vs_comm comm = context->world;
     if (size == 1)
-        return vs_alone;
-    if (size < team.size) {
-        MPI_Comm_split(context->world.communicator, color, rank, &team.communicator);
-        vs_defer(arena, free_communicator, &team.communicator, sizeof(MPI_Comm));
+        return vs_comm_self;
+    if (size < comm.size) {
+        MPI_Comm_split(context->world.communicator, color, rank, &comm.communicator);
+        vs_defer(arena, free_communicator, &comm.communicator, sizeof(MPI_Comm));
     }
-    team.rank = rank;
-    team.size = size;
-    return team;
+    comm.rank = rank;
+    comm.size = size;
+    return comm;
 }
 
-vs_team vs_first_ranks(vs_context *context, vs_arena *arena, int count) {
+vs_comm vs_first_ranks(vs_context *context, vs_arena *arena, int count) {
     const int rank = context->world.rank;
-    vs_team team =
+    vs_comm comm =
         split(context, arena, rank < count ? 0 : rank, rank, VS_MIN(count, context->world.size));
-    return rank < count ? team : vs_alone;
+    return rank < count ? comm : vs_comm_self;
 }
 
 static vs_status parse_shape(vs_context *context, int *sample_blocks) {

@@ -2,12 +2,12 @@
 #ifndef VS_PARALLEL_GRID_H
 #define VS_PARALLEL_GRID_H
 
-#include "parallel/team.h"
+#include "parallel/comm.h"
 
 /* World rank = down.rank * across.size + across.rank. */
 typedef struct {
-    vs_team down;   /* the ranks with the same samples, one for each feature block */
-    vs_team across; /* the ranks with the same features, one for each sample block */
+    vs_comm down;   /* the ranks with the same samples, one for each feature block */
+    vs_comm across; /* the ranks with the same features, one for each sample block */
 } vs_grid;
 
 /* Collective, as is the release of `arena`. The option "grid" gives the shape; by default only
@@ -16,7 +16,7 @@ vs_status vs_grid_create(vs_context *context, vs_arena *arena, bool by_samples, 
 
 /* Collective, as is the release of `arena`. The first `count` ranks together, and each other alone.
  */
-vs_team vs_first_ranks(vs_context *context, vs_arena *arena, int count);
+vs_comm vs_first_ranks(vs_context *context, vs_arena *arena, int count);
 
 /* Where part `index` begins when `count` items are split as evenly as can be. */
 static inline int64_t vs_share_start(int64_t count, int parts, int index) {

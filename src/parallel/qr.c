@@ -1,8 +1,8 @@
 #include "parallel/qr.h"
 
 #include "parallel/blacs.h"
+#include "parallel/comm.h"
 #include "parallel/scalapack.h"
-#include "parallel/team.h"
 
 #include <math.h>
 

@@ -42,7 +42,7 @@ static int group_of(const vs_items *items, int64_t i) {
 }
 
 static bool out_of_memory(const vs_items *items) {
-    return vs_any(items->team, items->arena->refused) || items->arena->refused;
+    return vs_any(items->comm, items->arena->refused) || items->arena->refused;
 }
 
 /* Returns how many bits tell the keys apart. */
@@ -71,9 +71,9 @@ static int enter_candidates(const vs_items *restrict items, const vs_order_stati
         candidates += (int64_t)(wanted_mask & 1);
     }
     s->candidates = candidates;
-    s->remaining = vs_total(items->team, candidates);
+    s->remaining = vs_total(items->comm, candidates);
     double range[] = {value_of(lowest), -value_of(highest)};
-    vs_reduce(items->team, VS_LOWEST, range, 2);
+    vs_reduce(items->comm, VS_LOWEST, range, 2);
     for (int i = 0; i < s->interval_count; i++)
         s->intervals[i].low = vs_ordered_bits(range[0]);
     return 64 - __builtin_clzll((vs_ordered_bits(-range[1]) - vs_ordered_bits(range[0])) | 1);
@@ -109,7 +109,7 @@ static int choose_buckets(search *s, vs_order_statistic *wanted, int shift) {
     return count;
 }
 
-static void narrow(const vs_team *team, search *s, vs_order_statistic *wanted, int shift) {
+static void narrow(const vs_comm *comm, search *s, vs_order_statistic *wanted, int shift) {
     const int64_t buckets = (int64_t)s->interval_count << s->digit, candidates = s->candidates;
     const int digit = s->digit;
     const interval *intervals = s->intervals;
@@ -123,7 +123,7 @@ static void narrow(const vs_team *team, search *s, vs_order_statistic *wanted, i
         homes[i] = bucket;
         histogram[bucket]++;
     }
-    vs_reduce_counts(team, VS_SUM, histogram, buckets);
+    vs_reduce_counts(comm, VS_SUM, histogram, buckets);
     s->interval_count = choose_buckets(s, wanted, shift);
     memcpy(s->intervals, s->narrowed, (size_t)s->interval_count * sizeof(interval));
     for (int64_t i = 0; i < candidates; i++) {
@@ -159,7 +159,7 @@ bool vs_select(const vs_items *items, vs_order_statistic *wanted, int count) {
     for (int bits = enter_candidates(items, wanted, count, group_home, &s); bits > 0;) {
         s.digit = choose_digit(&s);
         bits = VS_MAX(bits - s.digit, 0);
-        narrow(items->team, &s, wanted, bits);
+        narrow(items->comm, &s, wanted, bits);
     }
     vs_release(arena, mark);
     return true;
@@ -170,7 +170,7 @@ static void count_groups(const vs_items *items, int64_t *sizes) {
         int group = group_of(items, i);
         sizes[VS_MAX(group, 0)] += group >= 0;
     }
-    vs_reduce_counts(items->team, VS_SUM, sizes, items->group_count);
+    vs_reduce_counts(items->comm, VS_SUM, sizes, items->group_count);
 }
 
 static int by_position(const void *first, const void *second) {
@@ -235,9 +235,9 @@ static int64_t rank_range(const vs_items *items, int64_t twice[2]) {
         }
     }
     double ends[] = {low, -high};
-    vs_reduce(items->team, VS_LOWEST, ends, 2);
+    vs_reduce(items->comm, VS_LOWEST, ends, 2);
     int64_t counts[] = {low == ends[0] ? lows : 0, -high == ends[1] ? highs : 0, count};
-    vs_reduce_counts(items->team, VS_SUM, counts, 3);
+    vs_reduce_counts(items->comm, VS_SUM, counts, 3);
     twice[0] = counts[0] + 1;
     twice[1] = 2 * counts[2] - counts[1] + 1;
     return counts[2];

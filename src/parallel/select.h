@@ -1,4 +1,5 @@
-/* Order statistics of values that are spread over a team, without gathering or sorting them.
+/* Order statistics of values that are spread over a communicator, without gathering or sorting
+ * them.
  *
  * Item i has `values[i]` and belongs to `groups[i]`; without `groups` all are in group 0. An item
  * with a negative group or a NaN value is ignored. All functions are collective, take their memory
@@ -6,10 +7,10 @@
 #ifndef VS_PARALLEL_SELECT_H
 #define VS_PARALLEL_SELECT_H
 
-#include "parallel/team.h"
+#include "parallel/comm.h"
 
 typedef struct {
-    const vs_team *team;
+    const vs_comm *comm;
     vs_arena *arena;
     const double *values;
     const int32_t *groups;

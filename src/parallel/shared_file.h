@@ -3,7 +3,7 @@
 #ifndef VS_PARALLEL_SHARED_FILE_H
 #define VS_PARALLEL_SHARED_FILE_H
 
-#include "parallel/team.h"
+#include "parallel/comm.h"
 
 typedef struct {
     vs_context *context;

@@ -53,8 +53,8 @@ static void combine(void *from, void *into, int *count, MPI_Datatype *type) {
     vs_sums_merge(into, from, *count);
 }
 
-void vs_sums_reduce(const vs_team *team, vs_sum *sums, int64_t count, double *values) {
-    vs_reduce_with(team, combine, sums, sizeof *sums, count);
+void vs_sums_reduce(const vs_comm *comm, vs_sum *sums, int64_t count, double *values) {
+    vs_reduce_with(comm, combine, sums, sizeof *sums, count);
     for (int64_t i = 0; i < count; i++)
         values[i] = vs_sum_value(&sums[i]);
 }

@@ -7,7 +7,7 @@
 #ifndef VS_PARALLEL_SUM_H
 #define VS_PARALLEL_SUM_H
 
-#include "parallel/team.h"
+#include "parallel/comm.h"
 
 #include <math.h>
 
@@ -49,7 +49,7 @@ void vs_sums_merge(vs_sum *into, const vs_sum *from, int64_t count);
 
 double vs_sum_value(const vs_sum *sum);
 
-/* Collective. Merges the sums over the team, in place, and rounds them into `values`. */
-void vs_sums_reduce(const vs_team *team, vs_sum *sums, int64_t count, double *values);
+/* Collective. Merges the sums over the communicator, in place, and rounds them into `values`. */
+void vs_sums_reduce(const vs_comm *comm, vs_sum *sums, int64_t count, double *values);
 
 #endif

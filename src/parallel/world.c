@@ -1,6 +1,6 @@
 /* Making and destroying a context, and sharing a node's cores between its ranks. */
 #include "core/machine.h"
-#include "parallel/team.h"
+#include "parallel/comm.h"
 
 #include <math.h>
 #include <sched.h>
@@ -9,7 +9,7 @@
 
 /* A core counts for each rank that may run on it in equal parts, whatever binding the launcher
  * chose. */
-static int share_of_cores(const vs_team *node) {
+static int share_of_cores(const vs_comm *node) {
     cpu_set_t mine;
     bool known = sched_getaffinity(0, sizeof mine, &mine) == 0;
     int64_t users[CPU_SETSIZE];
@@ -31,7 +31,7 @@ static int share_of_cores(const vs_team *node) {
 }
 
 static void survey_node(vs_context *context) {
-    vs_team node = {.traffic = &context->traffic};
+    vs_comm node = {.traffic = &context->traffic};
     MPI_Comm_split_type(context->world.communicator, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL,
                         &node.communicator);
     MPI_Comm_size(node.communicator, &node.size);

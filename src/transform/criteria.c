@@ -41,7 +41,7 @@ static void regress(const vs_spread *groups, double out[2]) {
             if (!isnan(x))
                 vs_sums_add(sums, (double[]){1, x, y, x * x, x * y, y * y}, round ? 6 : 3);
         }
-        vs_sums_reduce(groups->team, sums, VS_LENGTH(totals), totals);
+        vs_sums_reduce(groups->comm, sums, VS_LENGTH(totals), totals);
         centre[0] = totals[1] / totals[0];
         centre[1] = totals[2] / totals[0];
     }

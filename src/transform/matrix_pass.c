@@ -233,7 +233,7 @@ static vs_status solve_groups(pass_job *job, double *explained) {
         if (job->details)
             vs_sums_add(sums, own, rank);
     }
-    vs_sums_reduce(vs_group_team(design), sums, rank, explained);
+    vs_sums_reduce(vs_group_comm(design), sums, rank, explained);
     if (job->details)
         vs_copy(job->details->coordinates, job->group_coordinates, design->groups * rank);
     return VARSTAB_OK;

@@ -57,7 +57,7 @@ static vs_status summarize(const vs_matrix_model *model, double *by_row,
     vs_context *context = model->base.context;
     double *sums, totals[VS_ROW_SUMS];
     vs_sum exact[VS_ROW_SUMS];
-    summary->groups = (vs_spread){vs_group_team(design), design->groups,
+    summary->groups = (vs_spread){vs_group_comm(design), design->groups,
                                   VS_NEW(&context->scratch, double, design->groups),
                                   VS_NEW(&context->scratch, double, design->groups)};
     VS_TRY(vs_agree_on_memory(context, NULL));
@@ -73,7 +73,7 @@ static vs_status summarize(const vs_matrix_model *model, double *by_row,
                    : NAN;
         vs_sums_add(exact + VS_ROW_R, sums + VS_ROW_R, VS_ROW_SUMS - VS_ROW_R);
     }
-    vs_sums_reduce(vs_group_team(design), exact, VS_ROW_SUMS, totals);
+    vs_sums_reduce(vs_group_comm(design), exact, VS_ROW_SUMS, totals);
     vs_set_moments(summary, model->base.responses, totals + VS_ROW_R);
     return VARSTAB_OK;
 }

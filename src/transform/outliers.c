@@ -28,10 +28,10 @@ static void combine(void *from, void *into, int *count, MPI_Datatype *type) {
         merge((vs_outliers *)into + i, (const vs_outliers *)from + i);
 }
 
-void vs_outliers_reduce(const vs_team *team, vs_outliers *by_thread, int threads) {
+void vs_outliers_reduce(const vs_comm *comm, vs_outliers *by_thread, int threads) {
     for (int i = 1; i < threads; i++)
         merge(by_thread, &by_thread[i]);
-    vs_reduce_with(team, combine, by_thread, sizeof *by_thread, 1);
+    vs_reduce_with(comm, combine, by_thread, sizeof *by_thread, 1);
 }
 
 json_t *vs_record_outlier(json_t *record, const char *name, const vs_outlier *outlier, double gain,

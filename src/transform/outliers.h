@@ -2,7 +2,7 @@
 #ifndef VS_TRANSFORM_OUTLIERS_H
 #define VS_TRANSFORM_OUTLIERS_H
 
-#include "parallel/team.h"
+#include "parallel/comm.h"
 
 #include <math.h>
 
@@ -25,7 +25,7 @@ static inline bool vs_may_be_outlier(const vs_outliers *outliers, double residua
 }
 
 /* Collective. Merges the lists of all threads and ranks into the first. */
-void vs_outliers_reduce(const vs_team *team, vs_outliers *by_thread, int threads);
+void vs_outliers_reduce(const vs_comm *comm, vs_outliers *by_thread, int threads);
 
 /* Appends one to the record's "largest_residuals", and returns its entry. */
 json_t *vs_record_outlier(json_t *record, const char *name, const vs_outlier *outlier, double gain,

@@ -14,8 +14,9 @@ static vs_status summarize_cells(const vs_table_model *model, const vs_table_det
     const vs_grouping *cells = &model->cells;
     double *mean_residuals = VS_NEW(&context->scratch, double, cells->count),
            *squares = details->responses;
-    *spread = (vs_spread){&vs_alone, cells->count, VS_NEW(&context->scratch, double, cells->count),
-                          VS_NEW(&context->scratch, double, cells->count)};
+    *spread =
+        (vs_spread){&vs_comm_self, cells->count, VS_NEW(&context->scratch, double, cells->count),
+                    VS_NEW(&context->scratch, double, cells->count)};
     if (!cells->count)
         return VARSTAB_OK;
     VS_TRY(vs_group_means(model, cells, details->responses, VS_TABLE_TILE, spread->mean));

@@ -273,7 +273,7 @@ static uint64_t fingerprint(const vs_table_model *model) {
 
 static vs_status spread_rows(vs_table_model *model, double floor) {
     vs_context *context = model->base.context;
-    const vs_team *world = &context->world;
+    const vs_comm *world = &context->world;
     void *y;
     vs_broadcast(world, 0, &model->range, sizeof model->range);
     vs_broadcast(world, 0, &model->base.typical, sizeof model->base.typical);

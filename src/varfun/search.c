@@ -6,7 +6,7 @@
 #include "varfun/search.h"
 
 #include "numerics/order.h"
-#include "parallel/team.h"
+#include "parallel/comm.h"
 
 #include <math.h>
 
@@ -15,7 +15,7 @@ enum { COARSE_KNOTS = 1024, LARGE = 4 * COARSE_KNOTS, MOST_INDIRECT_STEPS = 50 }
 static const double scan_tolerance = 3e-3, refine_tolerance = 1e-6, final_tolerance = 1e-8;
 
 typedef struct {
-    const vs_team *team;
+    const vs_comm *comm;
     vs_spline *spline;
     vs_selection criterion; /* of least squares; VS_GML stands for the spline's own direct one */
     double most_edf, tolerance;
@@ -44,19 +44,19 @@ static void copy_fit(double *to_f, double *to_pull, const double *f, const doubl
  * depend on who computes it. All go on from the last one's fit. */
 static void run_wave(search *s, vs_sample *candidates, double *edf, int count) {
     vs_spline *spline = s->spline;
-    const vs_team *team = count > 1 ? s->team : &vs_alone;
+    const vs_comm *comm = count > 1 ? s->comm : &vs_comm_self;
     double results[2 * VS_WAVE] = {0};
     if (count > 1)
         copy_fit(s->saved, s->saved + spline->knots, spline->f, spline->pull, spline->knots);
-    for (int i = team->rank; i < count; i += team->size) {
-        if (i > team->rank)
+    for (int i = comm->rank; i < count; i += comm->size) {
+        if (i > comm->rank)
             copy_fit(spline->f, spline->pull, s->saved, s->saved + spline->knots, spline->knots);
         (void)criterion_at(s, candidates[i].x, &results[i]);
         results[count + i] = spline->edf;
     }
-    vs_reduce(team, VS_SUM, results, 2 * (int64_t)count);
-    vs_broadcast(team, (count - 1) % team->size, spline->f, (size_t)spline->knots * sizeof(double));
-    vs_broadcast(team, (count - 1) % team->size, spline->pull,
+    vs_reduce(comm, VS_SUM, results, 2 * (int64_t)count);
+    vs_broadcast(comm, (count - 1) % comm->size, spline->f, (size_t)spline->knots * sizeof(double));
+    vs_broadcast(comm, (count - 1) % comm->size, spline->pull,
                  (size_t)spline->knots * sizeof(double));
     for (int i = 0; i < count; i++) {
         candidates[i].value = results[i];
@@ -291,10 +291,10 @@ static void raise_zeros(vs_observation *rows, vs_curve *curve) {
     curve->zeros_raised = true;
 }
 
-static vs_curve_state fit_spline(const vs_team *team, vs_curve *curve,
+static vs_curve_state fit_spline(const vs_comm *comm, vs_curve *curve,
                                  const vs_curve_options *options, vs_arena *arena,
                                  const vs_observation *rows, vs_spline *exact) {
-    search s = {.team = team, .spline = exact, .curve = curve};
+    search s = {.comm = comm, .spline = exact, .curve = curve};
     const bool chosen = isnan(options->lambda), large = chosen && curve->knots > LARGE;
     vs_spline coarse = {options->order, options->selection, curve->rows, rows};
     *exact = coarse;
@@ -303,7 +303,7 @@ static vs_curve_state fit_spline(const vs_team *team, vs_curve *curve,
         (void)vs_spline_create(&coarse, arena, COARSE_KNOTS);
         s.saved = VS_NEW(arena, double, 2 * curve->knots);
     }
-    if (vs_any(team, arena->refused) || arena->refused)
+    if (vs_any(comm, arena->refused) || arena->refused)
         return VS_CURVE_NO_MEMORY;
     const bool fitted =
         chosen ? fit_exactly(&s, exact, large && coarse.knots > COARSE_KNOTS / 8 ? &coarse : NULL)
@@ -313,7 +313,7 @@ static vs_curve_state fit_spline(const vs_team *team, vs_curve *curve,
 
 /* Zeros are raised for the methods that take a logarithm or a reciprocal of each variance, and for
  * the others only where a run of them draws the criterion down without bound. */
-static vs_curve_state fit_sorted(const vs_team *team, vs_curve *curve,
+static vs_curve_state fit_sorted(const vs_comm *comm, vs_curve *curve,
                                  const vs_curve_options *options, vs_arena *arena,
                                  vs_observation *rows, vs_fitted_row *fitted) {
     const double unit = normalize(rows, curve);
@@ -325,11 +325,11 @@ static vs_curve_state fit_sorted(const vs_team *team, vs_curve *curve,
         raise_zeros(rows, curve);
     const vs_mark mark = vs_arena_mark(arena);
     vs_spline exact = {0};
-    vs_curve_state state = fit_spline(team, curve, options, arena, rows, &exact);
+    vs_curve_state state = fit_spline(comm, curve, options, arena, rows, &exact);
     if (curve->zeros && !curve->zeros_raised && (state == VS_CURVE_STUCK || curve->rough)) {
         vs_release(arena, mark);
         raise_zeros(rows, curve);
-        state = fit_spline(team, curve, options, arena, rows, &exact);
+        state = fit_spline(comm, curve, options, arena, rows, &exact);
     }
     if (state != VS_CURVE_FITTED)
         return state;
@@ -341,15 +341,15 @@ static vs_curve_state fit_sorted(const vs_team *team, vs_curve *curve,
     return VS_CURVE_FITTED;
 }
 
-void vs_fit_curve(const vs_team *team, const vs_curve_options *options,
+void vs_fit_curve(const vs_comm *comm, const vs_curve_options *options,
                   vs_observation *observations, int64_t count, vs_curve *curve,
                   vs_fitted_row *fitted) {
     vs_arena arena = {0};
     *curve = (vs_curve){
         .state = VS_CURVE_TOO_SMALL, .rows = count, .lambda = options->lambda, .edf = NAN};
-    if (vs_any(team, !vs_sort_by_key(&arena, observations, count, sizeof *observations)))
+    if (vs_any(comm, !vs_sort_by_key(&arena, observations, count, sizeof *observations)))
         curve->state = VS_CURVE_NO_MEMORY;
     else if (count)
-        curve->state = fit_sorted(team, curve, options, &arena, observations, fitted);
+        curve->state = fit_sorted(comm, curve, options, &arena, observations, fitted);
     vs_release(&arena, 0);
 }

@@ -37,10 +37,10 @@ typedef struct {
     int64_t row;
 } vs_fitted_row;
 
-/* Collective over `team`, whose ranks all have the observations and share out the candidates; it
- * may be vs_alone, in any thread. Sorts and rescales the observations, and fills `fitted` in their
- * order. */
-void vs_fit_curve(const vs_team *team, const vs_curve_options *options,
+/* Collective over `comm`, whose ranks all have the observations and share out the candidates; it
+ * may be vs_comm_self, in any thread. Sorts and rescales the observations, and fills `fitted` in
+ * their order. */
+void vs_fit_curve(const vs_comm *comm, const vs_curve_options *options,
                   vs_observation *observations, int64_t count, vs_curve *curve,
                   vs_fitted_row *fitted);
 

@@ -51,7 +51,7 @@ static int first_group(const workload *all, int ranks, int rank) {
 
 static vs_status fit_groups(vs_context *context, workload *all, vs_buffer *curves,
                             vs_buffer *fitted) {
-    const vs_team *world = &context->world;
+    const vs_comm *world = &context->world;
     const int64_t *starts = VS_ITEMS(all->starts, int64_t);
     const vs_curve_options options = {(int)vs_number(context, VS_OPTION_ORDER),
                                       (vs_selection)vs_choice(context, VS_OPTION_METHOD),
@@ -67,10 +67,11 @@ static vs_status fit_groups(vs_context *context, workload *all, vs_buffer *curve
     VS_TRY(vs_agree_on_memory(context, NULL));
     if (world->size > 1)
         VS_TRY(vs_scatter(context, all->observations, sizeof *own, starts[first], rows, own));
-    const vs_team team = single ? vs_first_ranks(context, &context->scratch, VS_WAVE) : vs_alone;
+    const vs_comm comm =
+        single ? vs_first_ranks(context, &context->scratch, VS_WAVE) : vs_comm_self;
 #pragma omp parallel for schedule(dynamic) num_threads(vs_threads(context)) if (!single)
     for (int g = first; g < end; g++)
-        vs_fit_curve(&team, &options, own + (starts[g] - starts[first]), starts[g + 1] - starts[g],
+        vs_fit_curve(&comm, &options, own + (starts[g] - starts[first]), starts[g + 1] - starts[g],
                      &own_curves[g - first], own_fitted + (starts[g] - starts[first]));
     const bool sends = !single || vs_is_root(context);
     VS_TRY(vs_gather(context, own_curves, sends ? (size_t)(end - first) * sizeof *own_curves : 0,

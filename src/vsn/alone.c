@@ -134,7 +134,7 @@ static void fit_rounds(sample *own, vs_arena *arena, vs_alone_fit *fits) {
         return;
     for (int64_t i = 0; i < own->count; i++)
         level[i] = own->kept[i] ? own->means[i] : NAN;
-    vs_trimming trimming = {&vs_alone,       own->count,       level, own->squares, own->stratum,
+    vs_trimming trimming = {&vs_comm_self,   own->count,       level, own->squares, own->stratum,
                             anchors->strata, anchors->quantile};
     for (int round = 1; fit_strata(own, &newton, fits) && round < VS_MOST_FITS; round++) {
         if (anchors->quantile == 1 || !vs_trim(&trimming, arena, own->chosen) ||

@@ -29,7 +29,7 @@ void vs_vsn_start_from(double *values, int64_t count, const vs_column_census *ra
  * of them as its stratum, then its cells in that rank's columns. */
 static vs_status send_rows(const vs_vsn_model *model, vs_exchange *exchange) {
     vs_matrix *matrix = model->matrix;
-    const int ranks = exchange->team->size;
+    const int ranks = exchange->comm->size;
     for (int64_t i = 0; i < matrix->rows; i++) {
         int stratum = model->calibration->stratum[i];
         if (!model->usable[i] || vs_uniform(0, (uint64_t)(matrix->first_row + i)) *
@@ -52,7 +52,7 @@ static vs_status send_rows(const vs_vsn_model *model, vs_exchange *exchange) {
 static vs_status start_own_columns(const vs_vsn_model *model, const vs_buffer *received,
                                    double *point) {
     const vs_matrix *matrix = model->matrix;
-    const vs_team *down = &matrix->grid.down;
+    const vs_comm *down = &matrix->grid.down;
     int first = (int)vs_share_start(matrix->columns, down->size, down->rank);
     int width = (int)vs_share_start(matrix->columns, down->size, down->rank + 1) - first;
     int64_t rows = VS_COUNT(*received, double) / (width + 1);

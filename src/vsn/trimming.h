@@ -2,12 +2,12 @@
 #ifndef VS_VSN_TRIMMING_H
 #define VS_VSN_TRIMMING_H
 
-#include "parallel/team.h"
+#include "parallel/comm.h"
 
 enum { VS_MOST_FITS = 7 };
 
 typedef struct {
-    const vs_team *team; /* over which the rows are spread */
+    const vs_comm *comm; /* over which the rows are spread */
     int64_t rows;
     const double *level; /* of each row; NaN if it is not usable */
     const double *score;

@@ -12,14 +12,14 @@
 
 enum { COUNT = 5003, GROUPS = 3, BANDS = 5 };
 
-static void own_range(const vs_team *team, int64_t *first, int64_t *end) {
-    const int holders = team->size > 2 ? team->size - 1 : team->size;
-    *first = vs_share_start(COUNT, holders, VS_MIN(team->rank, holders));
-    *end = vs_share_start(COUNT, holders, VS_MIN(team->rank + 1, holders));
+static void own_range(const vs_comm *comm, int64_t *first, int64_t *end) {
+    const int holders = comm->size > 2 ? comm->size - 1 : comm->size;
+    *first = vs_share_start(COUNT, holders, VS_MIN(comm->rank, holders));
+    *end = vs_share_start(COUNT, holders, VS_MIN(comm->rank + 1, holders));
 }
 
 static void sums_do_not_depend_on_order(void **state) {
-    const vs_team *world = &((vs_context *)*state)->world;
+    const vs_comm *world = &((vs_context *)*state)->world;
     int64_t first, end;
     own_range(world, &first, &end);
     for (uint64_t seed = 0; seed < 50; seed++) {
@@ -55,7 +55,7 @@ static void one_term_of_any_size_is_kept_exactly(void **state) {
 }
 
 static void one_bad_term_spoils_a_sum_everywhere(void **state) {
-    const vs_team *world = &((vs_context *)*state)->world;
+    const vs_comm *world = &((vs_context *)*state)->world;
     vs_sum sum;
     double total;
     vs_sums_clear(&sum, 1);
