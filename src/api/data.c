@@ -1,8 +1,8 @@
 /* The public ways to get data: from files, from the caller, and by simulation. */
 #include "api/call.h"
 
-#include "data/dealer.h"
 #include "data/packing.h"
+#include "data/redistribution.h"
 #include "io/read.h"
 #include "parallel/exchange.h"
 #include "simulate/simulate.h"
@@ -58,7 +58,7 @@ typedef struct {
     int samples;
 } given_rows;
 
-static vs_status supply(void *state, bool restart, vs_dealer *dealer, bool *more) {
+static vs_status supply(void *state, bool restart, vs_redistribution *redistribution, bool *more) {
     enum { BATCH_CELLS = 1 << 17 };
     given_rows *given = state;
     given->next = restart ? 0 : given->next;
@@ -71,7 +71,7 @@ static vs_status supply(void *state, bool restart, vs_dealer *dealer, bool *more
                 return VS_FAIL(given->context,
                                "the caller's matrix is infinite at row %lld, sample %d (from 0)",
                                (long long)row, j);
-            vs_deal(dealer, row, j, value);
+            vs_send_cell(redistribution, row, j, value);
         }
     *more = end < given->rows;
     return VARSTAB_OK;
@@ -98,7 +98,7 @@ static vs_status create_matrix(vs_data *data, int64_t rows, int samples, const d
     vs_table_add_serial_ids(&matrix->sample_table, "sample");
     VS_TRY(vs_matrix_create(context, &data->arena, features, samples, false,
                             vs_given(context, VS_OPTION_REFERENCE), matrix));
-    return vs_matrix_deal(
+    return vs_redistribute(
         matrix, supply,
         &(given_rows){context, values, vs_exclusive_scan(&context->world, rows), rows, 0, samples});
 }

@@ -1,8 +1,8 @@
 #include "io/join.h"
 
 #include "core/record.h"
-#include "data/dealer.h"
 #include "data/packing.h"
+#include "data/redistribution.h"
 #include "io/merger.h"
 #include "parallel/exchange.h"
 
@@ -176,17 +176,17 @@ vs_status vs_join_sources(vs_data *data, const vs_strings *paths, vs_spool *spoo
     return VARSTAB_OK;
 }
 
-/* ---- Dealing ---- */
+/* ---- Redistributing ---- */
 
 enum { BATCH_CELLS = 1 << 16, LARGEST_BATCH = 1 << 22 };
 
 typedef struct {
     const vs_buffer *placed;
     int64_t source, line;
-} dealing;
+} source_cursor;
 
-static vs_status deal_lines(const vs_placed_source *placed, int64_t first, int64_t count,
-                            vs_dealer *dealer) {
+static vs_status send_lines(const vs_placed_source *placed, int64_t first, int64_t count,
+                            vs_redistribution *redistribution) {
     const vs_source *source = &placed->source;
     vs_context *context = source->context;
     vs_mark mark = vs_arena_mark(&context->scratch);
@@ -209,18 +209,18 @@ static vs_status deal_lines(const vs_placed_source *placed, int64_t first, int64
             if (isinf(run[i * stride]))
                 return vs_infinite_cell(source, first_feature + i, stored, NULL);
         if (!placed->rows)
-            vs_deal_run(dealer, first_feature, placed->first_sample + sample, run, features,
-                        stride);
+            vs_send_cells(redistribution, first_feature, placed->first_sample + sample, run,
+                          features, stride);
         for (int64_t i = 0; placed->rows && i < features; i++)
             if (placed->rows[first_feature + i] >= 0)
-                vs_deal(dealer, placed->rows[first_feature + i], placed->first_sample + sample,
-                        run[i * stride]);
+                vs_send_cell(redistribution, placed->rows[first_feature + i],
+                             placed->first_sample + sample, run[i * stride]);
     }
     return vs_unwind(context, mark, VARSTAB_OK);
 }
 
-static vs_status supply(void *state, bool restart, vs_dealer *dealer, bool *more) {
-    dealing *d = state;
+static vs_status supply(void *state, bool restart, vs_redistribution *redistribution, bool *more) {
+    source_cursor *d = state;
     if (restart)
         d->source = d->line = 0;
     if (d->source < VS_COUNT(*d->placed, vs_placed_source)) {
@@ -230,7 +230,7 @@ static vs_status supply(void *state, bool restart, vs_dealer *dealer, bool *more
             VS_MAX(VS_MIN(source->lines_at_once, LARGEST_BATCH / source->line_length), 1);
         int64_t count = VS_MAX(BATCH_CELLS / source->line_length / unit, 1) * unit;
         count = VS_MIN(count, source->lines - d->line);
-        VS_TRY(deal_lines(placed, d->line, count, dealer));
+        VS_TRY(send_lines(placed, d->line, count, redistribution));
         d->line = (d->line + count) % source->lines;
         d->source += d->line == 0;
     }
@@ -238,6 +238,6 @@ static vs_status supply(void *state, bool restart, vs_dealer *dealer, bool *more
     return VARSTAB_OK;
 }
 
-vs_status vs_deal_sources(vs_matrix *matrix, const vs_buffer *placed) {
-    return vs_matrix_deal(matrix, supply, &(dealing){.placed = placed});
+vs_status vs_redistribute_sources(vs_matrix *matrix, const vs_buffer *placed) {
+    return vs_redistribute(matrix, supply, &(source_cursor){.placed = placed});
 }

@@ -18,6 +18,6 @@ vs_status vs_join_sources(vs_data *data, const vs_strings *paths, vs_spool *spoo
                           vs_buffer *placed);
 
 /* Fills the matrix from the sources of all ranks. */
-vs_status vs_deal_sources(vs_matrix *matrix, const vs_buffer *placed);
+vs_status vs_redistribute_sources(vs_matrix *matrix, const vs_buffer *placed);
 
 #endif

@@ -175,7 +175,7 @@ static vs_status fill_matrix(vs_data *data, const vs_strings *paths, const vs_bu
                             !vs_any(&context->world, wide), vs_given(context, VS_OPTION_REFERENCE),
                             matrix));
     if (!shape.direct)
-        return vs_deal_sources(matrix, placed);
+        return vs_redistribute_sources(matrix, placed);
     return vs_h5_read_blocks(&(vs_source){.context = context,
                                           .path = vs_string(paths, 0),
                                           .dataset = vs_buffer_text(&dataset),

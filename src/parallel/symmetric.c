@@ -39,10 +39,10 @@ vs_status vs_symmetric_space_create(vs_context *context, vs_arena *arena, const 
         .order = order,
         .batch = batch,
         .vectors = vs_cyclic_layout(&blocks, order, width, block_variables, batch),
-        .dealt = vs_cyclic_layout(&square, order, width, BLOCK, BLOCK),
+        .redistributed = vs_cyclic_layout(&square, order, width, BLOCK, BLOCK),
         .side = vs_cyclic_layout(&square, order, 1, BLOCK, BLOCK)};
     allocate(arena, &space->vectors);
-    allocate(arena, &space->dealt);
+    allocate(arena, &space->redistributed);
     allocate(arena, &space->side);
     return vs_agree_on_memory(context, arena);
 }
@@ -65,12 +65,13 @@ void vs_symmetric_clear(vs_symmetric *matrix) {
 
 void vs_symmetric_add_vectors(vs_symmetric *matrix, double weight) {
     vs_symmetric_space *space = matrix->space;
-    const int width = space->dealt.descriptor[3];
+    const int width = space->redistributed.descriptor[3];
     const double keep = 1;
     Cpdgemr2d(space->order, width, space->vectors.values, 1, 1, space->vectors.descriptor,
-              space->dealt.values, 1, 1, space->dealt.descriptor, space->square.context);
-    pdsyrk_("L", "N", &space->order, &width, &weight, space->dealt.values, &first, &first,
-            space->dealt.descriptor, &keep, matrix->lower.values, &first, &first,
+              space->redistributed.values, 1, 1, space->redistributed.descriptor,
+              space->square.context);
+    pdsyrk_("L", "N", &space->order, &width, &weight, space->redistributed.values, &first, &first,
+            space->redistributed.descriptor, &keep, matrix->lower.values, &first, &first,
             matrix->lower.descriptor);
     clear(&space->vectors);
 }

@@ -11,10 +11,10 @@ typedef struct {
     vs_context *context;
     vs_blacs square;
     int order;
-    int batch;         /* vectors that each feature block contributes at a time */
-    vs_cyclic vectors; /* the caller fills these: local variables x batch */
-    vs_cyclic dealt;   /* the same on the square grid */
-    vs_cyclic side;    /* a right-hand side */
+    int batch;               /* vectors that each feature block contributes at a time */
+    vs_cyclic vectors;       /* the caller fills these: local variables x batch */
+    vs_cyclic redistributed; /* the same on the square grid */
+    vs_cyclic side;          /* a right-hand side */
 } vs_symmetric_space;
 
 typedef struct {
