@@ -3,7 +3,7 @@
 
 #include "core/machine.h"
 #include "core/record.h"
-#include "data/census.h"
+#include "data/statistics.h"
 #include "io/read.h"
 #include "transform/transform.h"
 #include "varfun/varfun.h"
@@ -189,13 +189,13 @@ static vs_status describe(vs_result *result, const vs_result *unused) {
     list_columns(result->record, "sample_columns", &matrix->sample_table, 1);
     if (vs_get(data->record, "truth")) /* its cells are made on demand, and once is enough */
         return VARSTAB_OK;
-    vs_census census;
-    VS_TRY(vs_take_census(matrix, &result->context->scratch, &census));
+    vs_matrix_stats stats;
+    VS_TRY(vs_compute_stats(matrix, &result->context->scratch, &stats));
     vs_put_count(result->record, "missing",
-                 matrix->features * matrix->samples - (int64_t)census.total.observed);
-    vs_put_count(result->record, "zeros", (int64_t)census.total.zeros);
-    vs_put_number(result->record, "lowest", census.total.lowest);
-    vs_put_number(result->record, "highest", census.total.highest);
+                 matrix->features * matrix->samples - (int64_t)stats.total.observed);
+    vs_put_count(result->record, "zeros", (int64_t)stats.total.zeros);
+    vs_put_number(result->record, "lowest", stats.total.lowest);
+    vs_put_number(result->record, "highest", stats.total.highest);
     return VARSTAB_OK;
 }
 

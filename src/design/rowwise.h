@@ -8,7 +8,7 @@
 #ifndef VS_DESIGN_ROWWISE_H
 #define VS_DESIGN_ROWWISE_H
 
-#include "data/census.h"
+#include "data/statistics.h"
 #include "design/basis.h"
 
 typedef struct {

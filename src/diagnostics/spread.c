@@ -1,7 +1,7 @@
 #include "diagnostics/spread.h"
 
 #include "core/record.h"
-#include "data/census.h"
+#include "data/statistics.h"
 #include "parallel/select.h"
 
 enum { TENTHS = 10, RANK_BINS = 50, SD_BINS = 40, ROWS_PER_BIN = 5, ENOUGH_ROWS = 20000 };

@@ -138,7 +138,7 @@ typedef struct {
 
 typedef struct {
     double observed, zeros, lowest, highest;
-} vs_column_census;
+} vs_column_stats;
 
 /* Of the observed cells: their number, their mean, and the sum of squares about it. */
 typedef struct {
@@ -189,7 +189,7 @@ typedef struct {
 
     void (*row_counts)(const double *y, int columns, vs_lanes counts);
     void (*row_moments)(const double *y, int columns, vs_row_moments *moments);
-    void (*census)(const double *y, int columns, vs_column_census *census); /* updates it */
+    void (*column_stats)(const double *y, int columns, vs_column_stats *stats); /* updates it */
 } vs_kernels;
 
 /* The kernels that this CPU can run, the most portable first; NULL past the last. */

@@ -27,7 +27,7 @@ static void row_moments(const double *y, int columns, vs_row_moments *out) {
     }
 }
 
-static void census(const double *y, int columns, vs_column_census *out) {
+static void column_stats(const double *y, int columns, vs_column_stats *out) {
     for (int j = 0; j < columns; j++, y += VS_STRIP, out++) {
         vec count = {0}, zeros = {0}, low = splat(out->lowest), high = splat(out->highest);
         UNROLL
@@ -38,8 +38,8 @@ static void census(const double *y, int columns, vs_column_census *out) {
             low = lower(value, low);
             high = higher(value, high);
         }
-        vs_column_census now = {out->observed + total(count), out->zeros + total(zeros), low[0],
-                                high[0]};
+        vs_column_stats now = {out->observed + total(count), out->zeros + total(zeros), low[0],
+                               high[0]};
         UNROLL
         for (int i = 1; i < LANES; i++) {
             now.lowest = low[i] < now.lowest ? low[i] : now.lowest;

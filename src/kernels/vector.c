@@ -30,5 +30,5 @@ const vs_kernels SYMBOL(VS_KERNEL_SET) = {
     .logarithm = logarithms,
     .row_counts = row_counts,
     .row_moments = row_moments,
-    .census = census,
+    .column_stats = column_stats,
 };

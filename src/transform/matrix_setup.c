@@ -121,11 +121,11 @@ static void sample_cells(const void *argument, const vs_tile *tile, vs_worker *w
 }
 
 /* The tiles' medians of the first sample are near enough to the median for a start. */
-static vs_status find_typical(vs_matrix *matrix, const vs_census *census, double *typical) {
+static vs_status find_typical(vs_matrix *matrix, const vs_matrix_stats *stats, double *typical) {
     double totals[2];
     VS_TRY(vs_matrix_pass(matrix, &(vs_pass){sample_cells, matrix, .shared = 2}, totals));
     *typical = totals[1] > 0 ? exp(totals[0] / totals[1])
-                             : (census->total.highest - census->total.lowest) / 100;
+                             : (stats->total.highest - stats->total.lowest) / 100;
     return VARSTAB_OK;
 }
 
@@ -146,7 +146,7 @@ static vs_status check_options(vs_context *context, const vs_matrix *matrix) {
 vs_status vs_matrix_model_create(vs_result *result, double floor, vs_model **made) {
     vs_context *context = result->context;
     vs_matrix *matrix = &result->data->matrix;
-    vs_census census;
+    vs_matrix_stats stats;
     vs_matrix_model *model = VS_NEW(&result->arena, vs_matrix_model, 1);
     VS_TRY(vs_agree(context, &result->arena, check_options(context, matrix)));
     *model = (vs_matrix_model){.base = {context, result->origin, .samples = matrix->samples,
@@ -160,20 +160,20 @@ vs_status vs_matrix_model_create(vs_result *result, double floor, vs_model **mad
     VS_TRY(vs_parse_design(context, &model->formula));
     if (vs_main_effects(&model->formula).term_count < model->formula.term_count)
         model->base.reduce = reduce;
-    VS_TRY(vs_take_census(matrix, &context->scratch, &census));
-    if (census.total.lowest <= floor) {
+    VS_TRY(vs_compute_stats(matrix, &context->scratch, &stats));
+    if (stats.total.lowest <= floor) {
         int64_t count;
         const char *first;
         VS_TRY(vs_find_cells_up_to(matrix, floor, &count, &first));
         return vs_agree(context, NULL, vs_not_positive(context, result->origin, count, first));
     }
-    model->base.ranges = census.samples;
-    model->complete = census.total.observed == (double)matrix->features * matrix->samples;
+    model->base.ranges = stats.samples;
+    model->complete = stats.total.observed == (double)matrix->features * matrix->samples;
     if (vs_given(context, VS_OPTION_PAIR_BY))
         VS_TRY(vs_agree(context, &result->arena, find_pairs(model)));
     if (vs_given(context, VS_OPTION_REPLICATES))
         VS_TRY(find_genes(model));
-    VS_TRY(find_typical(matrix, &census, &model->base.typical));
+    VS_TRY(find_typical(matrix, &stats, &model->base.typical));
     VS_TRY(vs_matrix_fingerprint(matrix, &model->base.fingerprint));
     VS_TRY(build(model, NULL));
     /* The sheets decide the sums as much as the cells do. */

@@ -44,10 +44,10 @@ typedef struct vs_model vs_model;
 struct vs_model {
     vs_context *context;
     const char *origin;
-    double responses, degrees;      /* the residuals' */
-    int samples;                    /* 1 for a table */
-    const vs_column_census *ranges; /* of each sample */
-    double typical;                 /* a middling y */
+    double responses, degrees;     /* the residuals' */
+    int samples;                   /* 1 for a table */
+    const vs_column_stats *ranges; /* of each sample */
+    double typical;                /* a middling y */
     bool absorbs_constant;
     bool logged; /* it has kept log y in place of y */
     int most_thinning;

@@ -1,7 +1,7 @@
 #include "transform/output.h"
 
 #include "core/record.h"
-#include "data/census.h"
+#include "data/statistics.h"
 #include "transform/family.h"
 #include "transform/transform.h"
 

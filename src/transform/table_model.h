@@ -29,7 +29,7 @@ typedef struct {
     vs_frame own;   /* this rank's rows of the variables that have been needed */
     int64_t first_row, rows, tiles;
     double *y; /* padded with NaN */
-    vs_column_census range;
+    vs_column_stats range;
 
     int absorbed_term; /* or -1 */
     vs_grouping absorbed, cells;

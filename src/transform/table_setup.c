@@ -237,9 +237,9 @@ static vs_status inspect_response(vs_table_model *model, double floor) {
         sample[i] = fabs(frame->response[i * frame->rows / SAMPLE]);
     vs_fill(last, VS_STRIP, NAN);
     vs_copy(last, frame->response + whole, frame->rows - whole);
-    model->range = (vs_column_census){.lowest = INFINITY, .highest = -INFINITY};
+    model->range = (vs_column_stats){.lowest = INFINITY, .highest = -INFINITY};
     for (int64_t i = 0; i <= whole; i += VS_STRIP)
-        model->kernels->census(i < whole ? frame->response + i : last, 1, &model->range);
+        model->kernels->column_stats(i < whole ? frame->response + i : last, 1, &model->range);
     model->base.typical = vs_local_quantile(sample, SAMPLE, 0.5);
     if (!(model->base.typical > 0))
         model->base.typical = (model->range.highest - model->range.lowest) / 100;

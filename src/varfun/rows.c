@@ -44,15 +44,15 @@ static void visit_tile(const void *argument, const vs_tile *tile, vs_worker *wor
 static vs_status prepare_design(vs_matrix *matrix, vs_rowwise *design) {
     vs_context *context = matrix->context;
     vs_formula formula;
-    vs_census census;
+    vs_matrix_stats stats;
     *design = (vs_rowwise){.matrix = matrix};
     VS_TRY(vs_parse_design(context, &formula));
     VS_TRY(vs_agree(
         context, NULL,
         vs_basis_of(context, &context->scratch, &formula, &matrix->sample_table, &design->basis)));
-    VS_TRY(vs_take_census(matrix, &context->scratch, &census));
+    VS_TRY(vs_compute_stats(matrix, &context->scratch, &stats));
     VS_TRY(vs_rowwise_prepare(design, &context->scratch,
-                              census.total.observed == (double)matrix->features * matrix->samples,
+                              stats.total.observed == (double)matrix->features * matrix->samples,
                               NULL));
     if (design->degrees < 1)
         return VS_FAIL(context,

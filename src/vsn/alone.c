@@ -90,10 +90,10 @@ static void lay_out(sample *own, const double *values, vs_alone_fit *fits) {
 
 /* Maps the sample's 5% quantile and median to the reference's. If the reference has no Y near 0,
  * the start is lower still, lest a cell fall below alpha and trap the search. */
-static void start(const sample *own, const vs_column_census *range, vs_alone_fit *fit) {
+static void start(const sample *own, const vs_column_stats *range, vs_alone_fit *fit) {
     int64_t first = own->starts[own->current], count = (int64_t)fit->cells;
     double *work = own->squares + first, from[2], to[2];
-    vs_column_census all = {.lowest = INFINITY, .highest = -INFINITY};
+    vs_column_stats all = {.lowest = INFINITY, .highest = -INFINITY};
     for (int64_t i = 0; i < count; i++) {
         work[i] = sinh(own->means[first + i]);
         all.lowest = fmin(all.lowest, work[i]);
@@ -144,7 +144,7 @@ static void fit_rounds(sample *own, vs_arena *arena, vs_alone_fit *fits) {
     }
 }
 
-void vs_fit_alone(const vs_anchors *anchors, const double *values, const vs_column_census *range,
+void vs_fit_alone(const vs_anchors *anchors, const double *values, const vs_column_stats *range,
                   vs_alone_fit *fits) {
     vs_arena arena = {0};
     int64_t room = anchors->count + (int64_t)VS_STRIP * anchors->strata;

@@ -30,7 +30,7 @@ typedef struct {
 } vs_alone_fit;
 
 /* `values` is the sample's whole column. */
-void vs_fit_alone(const vs_anchors *anchors, const double *values, const vs_column_census *range,
+void vs_fit_alone(const vs_anchors *anchors, const double *values, const vs_column_stats *range,
                   vs_alone_fit *fits);
 
 #endif

@@ -1,9 +1,9 @@
 #include "vsn/calibration.h"
 
 #include "core/record.h"
-#include "data/census.h"
 #include "data/factor.h"
 #include "data/packing.h"
+#include "data/statistics.h"
 #include "parallel/exchange.h"
 #include "vsn/vsn.h"
 

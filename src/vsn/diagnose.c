@@ -10,12 +10,12 @@
 static const double poor_ratio = 2;
 
 void vs_vsn_check_input(const vs_vsn_model *model, const double *start) {
-    const vs_column_census *total = &model->census.total;
+    const vs_column_stats *total = &model->stats.total;
     const int samples = model->matrix->samples;
     /* Raw intensities reach far above their median, whatever their units; logarithms do not. */
     int compact = 0;
     for (size_t j = 0; j < (size_t)samples; j++)
-        compact += (model->census.samples[j].highest - start[2 * j]) * exp(start[2 * j + 1]) < 12;
+        compact += (model->stats.samples[j].highest - start[2 * j]) * exp(start[2 * j + 1]) < 12;
     if (total->highest < 50 && 2 * compact > samples)
         vs_tell(
             model->context, VARSTAB_WARNING,
@@ -115,7 +115,7 @@ static void residuals(const vs_view *view, const vs_tile *tile, int column, doub
     vs_view values = vs_calibrated_view(model->calibration);
     values.fill(&values, tile, column, out);
     for (int i = 0; i < tile->rows; i++) {
-        double count = model->census.row_counts[tile->first + i];
+        double count = model->stats.row_counts[tile->first + i];
         out[i] = (out[i] - model->row_mean[tile->first + i]) * sqrt(count / (count - 1));
     }
 }
@@ -126,14 +126,14 @@ static vs_status make_plots(const vs_vsn_model *model, vs_result *result) {
     double low = INFINITY, high = -INFINITY;
     for (int p = 0; p < vs_pair_count(calibration); p++) {
         const vs_vsn_sample *pair = &calibration->pairs[p];
-        const vs_column_census *range = &model->census.samples[p % samples];
+        const vs_column_stats *range = &model->stats.samples[p % samples];
         double offset = calibration->offsets[p / samples];
         low = fmin(low, asinh((range->lowest - pair->alpha) * pair->scale) * M_LOG2E - offset);
         high = fmax(high, asinh((range->highest - pair->alpha) * pair->scale) * M_LOG2E - offset);
     }
-    double top = log2(model->census.total.highest);
+    double top = log2(model->stats.total.highest);
     vs_view before = vs_view_of(model->matrix, logarithms, NULL);
-    VS_TRY(vs_plot_samples(&before, fmax(log2(model->census.total.lowest), top - 32), top,
+    VS_TRY(vs_plot_samples(&before, fmax(log2(model->stats.total.lowest), top - 32), top,
                            vs_object_at(result->plots, "samples_before")));
     VS_TRY(
         vs_plot_samples(&result->values, low, high, vs_object_at(result->plots, "samples_after")));
@@ -152,7 +152,7 @@ vs_status vs_vsn_diagnose(vs_vsn_model *model, const vs_result *reference, vs_re
     vs_spread before,
         after = {&matrix->grid.down, matrix->rows, model->row_mean, model->row_squares};
     for (int64_t i = 0; i < matrix->rows; i++) {
-        double count = model->census.row_counts[i];
+        double count = model->stats.row_counts[i];
         bool known = count >= 2 && calibration->stratum[i] >= 0;
         after.mean[i] =
             known ? after.mean[i] * M_LOG2E - calibration->offsets[calibration->stratum[i]] : NAN;

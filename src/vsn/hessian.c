@@ -86,7 +86,7 @@ static vs_status fill_batch(const vs_vsn_model *model, vs_vsn_hessian *hessian, 
                                     matrix->columns, pairs, hessian->work, cells, unused);
         for (int i = 0; i < count; i++, filled++) {
             double *d = vectors->values + (size_t)filled * vectors->stride;
-            double share = 1 / sqrt(model->census.row_counts[first + rows[i]]);
+            double share = 1 / sqrt(model->stats.row_counts[first + rows[i]]);
             for (size_t j = 0; j < (size_t)matrix->columns; j++) {
                 d[2 * j] = cells[j].sech[i] * share;
                 d[2 * j + 1] = cells[j].tanh[i] * share;

@@ -2,8 +2,8 @@
 #ifndef VS_VSN_MODEL_H
 #define VS_VSN_MODEL_H
 
-#include "data/census.h"
 #include "data/journal.h"
+#include "data/statistics.h"
 #include "vsn/calibration.h"
 
 /* A model's totals are these, then VS_VSN_SUMS for each stratum of each sample, then the lowest
@@ -15,7 +15,7 @@ typedef struct {
     vs_context *context;
     vs_matrix *matrix;
     vs_calibration *calibration; /* its pairs are where the totals were taken */
-    vs_census census;
+    vs_matrix_stats stats;
     vs_journal journal;
 
     /* Of each local row. */
@@ -32,7 +32,7 @@ typedef struct {
     bool rows_current;   /* not so after the journal has answered */
 } vs_vsn_model;
 
-/* Takes the census, in scratch. */
+/* Computes the matrix's statistics, in scratch. */
 vs_status vs_vsn_model_create(vs_calibration *calibration, vs_vsn_model *model);
 
 /* Marks the usable rows, and refuses data that cannot be fitted. */
@@ -54,7 +54,7 @@ static inline double *vs_vsn_lowest(const vs_vsn_model *model) {
 
 static inline bool vs_vsn_mirrored(const vs_vsn_model *model, int stratum) {
     return model->calibration->pairs[(size_t)stratum * model->matrix->samples].alpha >
-           model->census.samples[0].highest;
+           model->stats.samples[0].highest;
 }
 
 /* The sum over all pairs. Local. */
@@ -75,7 +75,7 @@ vs_status vs_vsn_gram_product(vs_vsn_model *model, const double *direction, doub
 vs_status vs_vsn_start(const vs_vsn_model *model, double *point);
 
 /* Local. The same from one sample's values, which it reorders; `range` serves if they are tied. */
-void vs_vsn_start_from(double *values, int64_t count, const vs_column_census *range,
+void vs_vsn_start_from(double *values, int64_t count, const vs_column_stats *range,
                        double point[2]);
 
 #endif

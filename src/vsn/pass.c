@@ -64,7 +64,7 @@ static void take_keep(const strip *s, vs_lanes lanes) {
 static void find_centre(const strip *s, vs_vsn_rows *rows, vs_vsn_centre *centre) {
     const vs_vsn_model *model = s->job->model;
     vs_lanes counts;
-    take(s, model->census.row_counts, counts);
+    take(s, model->stats.row_counts, counts);
     take_keep(s, centre->keep);
     model->matrix->kernels->vsn_cells(s->y, s->columns, pairs_of(s), s->cells, rows);
     model->matrix->kernels->vsn_centre(rows, counts, centre, s->shared);
@@ -113,7 +113,7 @@ static void multiply(const strip *s) {
     find_moves(s, moves);
     if (model->row_sech)
         take(s, model->row_sech, moves);
-    take(s, model->census.row_counts, counts);
+    take(s, model->stats.row_counts, counts);
     take_keep(s, keep);
     for (int i = 0; i < VS_STRIP; i++)
         moves[i] *= keep[i] / VS_MAX(counts[i], 1);
@@ -250,7 +250,7 @@ static void find_lowest(vs_vsn_model *model) {
     for (int s = 0; s < model->calibration->strata; s++) {
         double below = INFINITY;
         for (int j = 0; j < model->matrix->samples; j++, pair++)
-            below = fmin(below, (pair->alpha - model->census.samples[j].highest) * pair->scale);
+            below = fmin(below, (pair->alpha - model->stats.samples[j].highest) * pair->scale);
         lowest[s] = below > 0 ? below : lowest[s];
     }
 }

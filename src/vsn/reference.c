@@ -117,7 +117,7 @@ static vs_status fit_batch(vs_vsn_model *model, const vs_anchors *anchors, int f
     VS_TRY(vs_view_fetch(&raw, (vs_rectangle){0, features, first, count}, columns, 1, features));
 #pragma omp parallel for schedule(dynamic) num_threads(vs_threads(context))
     for (int j = first; j < first + count; j++)
-        vs_fit_alone(anchors, columns + (j - first) * features, &model->census.samples[j],
+        vs_fit_alone(anchors, columns + (j - first) * features, &model->stats.samples[j],
                      fits + (size_t)j * anchors->strata);
     vs_free(&context->scratch, columns);
     return VARSTAB_OK;

@@ -23,9 +23,9 @@ vs_status vs_vsn_model_create(vs_calibration *calibration, vs_vsn_model *model) 
         model->row_sech = VS_NEW_ROWS(scratch, double, matrix);
         model->row_tanh = VS_NEW_ROWS(scratch, double, matrix);
     }
-    VS_TRY(vs_take_census(matrix, scratch, &model->census));
+    VS_TRY(vs_compute_stats(matrix, scratch, &model->stats));
     for (int j = 0; j < matrix->samples; j++) {
-        const vs_column_census *sample = &model->census.samples[j];
+        const vs_column_stats *sample = &model->stats.samples[j];
         const char *name = vs_table_id(&matrix->sample_table, j);
         const char *origin = matrix->sample_table.origin;
         if (sample->observed == 0)
@@ -85,7 +85,7 @@ vs_status vs_vsn_choose_rows(vs_vsn_model *model) {
     const char *origin = matrix->sample_table.origin;
     int64_t fewest = (int64_t)vs_number(context, VS_OPTION_MIN_FEATURES);
     for (int64_t i = 0; i < matrix->rows; i++)
-        model->usable[i] = (int8_t)(model->census.row_counts[i] >= 2);
+        model->usable[i] = (int8_t)(model->stats.row_counts[i] >= 2);
     count_strata(model);
     const bool wide = matrix->features < fewest && matrix->samples >= fewest;
     for (int s = 0; s < model->calibration->strata; s++)

@@ -8,7 +8,7 @@
 
 enum { ROWS_WANTED = 256, FEWEST_VALUES = 5 };
 
-void vs_vsn_start_from(double *values, int64_t count, const vs_column_census *range,
+void vs_vsn_start_from(double *values, int64_t count, const vs_column_stats *range,
                        double point[2]) {
     double low = count < FEWEST_VALUES ? NAN : vs_local_quantile(values, count, 0.05);
     double width = vs_local_quantile(values, count, 0.5) - low;
@@ -70,7 +70,7 @@ static vs_status start_own_columns(const vs_vsn_model *model, const vs_buffer *r
             for (int64_t i = 0; i < count; i++)
                 if (!isnan(members[i][j]))
                     values[observed++] = members[i][j];
-            vs_vsn_start_from(values, observed, &model->census.samples[sample],
+            vs_vsn_start_from(values, observed, &model->stats.samples[sample],
                               point + 2 * ((size_t)s * matrix->samples + sample));
         }
     }

@@ -59,7 +59,7 @@ static vs_status approach(joint_fit *fit) {
     for (int s = 0; s < strata; s++)
         stride = VS_MIN(stride, model->stratum_sizes[s] / 500);
     for (int j = 0; j < model->matrix->samples; j++)
-        stride = VS_MIN(stride, (int64_t)model->census.samples[j].observed / strata / 200);
+        stride = VS_MIN(stride, (int64_t)model->stats.samples[j].observed / strata / 200);
     if (stride < 3)
         return VARSTAB_OK;
     select_rows(model, stride);
@@ -92,11 +92,11 @@ static vs_status check_pairs(const vs_vsn_model *model) {
 
 /* A start with alpha below every value, by `margin` times the distance from there to the median. */
 static void start_below(joint_fit *fit, double margin, double median_y) {
-    const vs_census *census = &fit->model->census;
+    const vs_matrix_stats *stats = &fit->model->stats;
     for (size_t p = 0; p < (size_t)fit->objective.size / 2; p++) {
         const double lowest = fit->objective.members > 1
-                                  ? census->samples[p % fit->objective.members].lowest
-                                  : census->total.lowest;
+                                  ? stats->samples[p % fit->objective.members].lowest
+                                  : stats->total.lowest;
         const double width = fit->objective.medians[p] - lowest;
         fit->point[2 * p] = lowest - margin * width;
         fit->point[2 * p + 1] = log(median_y / ((1 + margin) * width));
@@ -149,7 +149,7 @@ static vs_status converge(joint_fit *fit, double tolerance) {
             "%s: no optimum was reached in %d steps. The likelihood has none if many "
             "values are tied, as at a floor; name the lowest, %g, as missing with --na or "
             "--zero-is-missing, and check that the values are raw intensities",
-            model->matrix->sample_table.origin, fit->newton.iterations, model->census.total.lowest);
+            model->matrix->sample_table.origin, fit->newton.iterations, model->stats.total.lowest);
     return VARSTAB_OK;
 }
 
@@ -165,7 +165,7 @@ static vs_status choose_change(joint_fit *fit, int64_t *changed) {
     VS_TRY(vs_agree_on_memory(context, NULL));
     for (int64_t i = 0; i < matrix->rows; i++) {
         level[i] = model->usable[i] ? model->row_mean[i] : NAN;
-        variance[i] = model->row_squares[i] / (model->census.row_counts[i] - 1);
+        variance[i] = model->row_squares[i] / (model->stats.row_counts[i] - 1);
     }
     vs_trimming trimming = {&matrix->grid.down,
                             matrix->rows,
@@ -232,7 +232,7 @@ static vs_status record_features(vs_vsn_model *model, vs_result *result) {
     const vs_matrix *matrix = model->matrix;
     double *numbers = model->row_lowest;
     for (int64_t i = 0; i < matrix->rows; i++)
-        numbers[i] = model->census.row_counts[i] >= 2 ? model->row_mean[i] : NAN;
+        numbers[i] = model->stats.row_counts[i] >= 2 ? model->row_mean[i] : NAN;
     VS_TRY(vs_gather_rows(matrix, numbers, &result->features, "vsn_mean", VS_REAL));
     for (int64_t i = 0; i < matrix->rows; i++)
         numbers[i] = model->kept[i];

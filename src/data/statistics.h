@@ -1,17 +1,17 @@
 /* What a matrix holds: counts and ranges by sample and by feature. */
-#ifndef VS_DATA_CENSUS_H
-#define VS_DATA_CENSUS_H
+#ifndef VS_DATA_STATISTICS_H
+#define VS_DATA_STATISTICS_H
 
 #include "data/matrix.h"
 
 typedef struct {
-    vs_column_census *samples; /* of every sample, on every rank */
-    vs_column_census total;
+    vs_column_stats *samples; /* of every sample, on every rank */
+    vs_column_stats total;
     double *row_counts; /* observed cells of each local row, padded to whole tiles */
-} vs_census;
+} vs_matrix_stats;
 
 /* Collective. */
-vs_status vs_take_census(vs_matrix *matrix, vs_arena *arena, vs_census *census);
+vs_status vs_compute_stats(vs_matrix *matrix, vs_arena *arena, vs_matrix_stats *stats);
 
 /* Collective. Counts the cells at or below `bound`, and describes the first of them, in scratch. */
 vs_status vs_find_cells_up_to(vs_matrix *matrix, double bound, int64_t *count, const char **first);
