@@ -71,7 +71,7 @@ static vs_status statistic(void *state, double t, double *value) {
         return additivity(s, value);
     double found[2];
     uint64_t key = vs_hash_bytes(s->criterion, l->work, (size_t)l->size * sizeof t);
-    if (!vs_journal_recall(&l->journal, key, found, 2)) {
+    if (!vs_checkpoint_recall(&l->checkpoint, key, found, 2)) {
         vs_mark mark = vs_arena_mark(&context->scratch);
         vs_residual_summary summary;
         VS_TRY(l->model->residuals(l->model, &l->h, &summary, NULL));
@@ -80,7 +80,7 @@ static vs_status statistic(void *state, double t, double *value) {
         if (s->criterion == VS_MEAN_SD)
             regress(&summary.groups, found);
         vs_release(&context->scratch, mark);
-        VS_TRY(vs_journal_record(&l->journal, key, found, 2));
+        VS_TRY(vs_checkpoint_record(&l->checkpoint, key, found, 2));
     }
     *value = found[0];
     if (isnan(s->threshold) && found[1] >= 1)

@@ -29,10 +29,10 @@ vs_status vs_likelihood_sums(vs_likelihood *l, vs_model *model, vs_depth depth,
     uint64_t key = vs_hash_bytes(0, question, sizeof question);
     key = vs_hash_bytes(key, l->alpha, (size_t)VS_MAX(l->alphas, 1) * sizeof(double));
     key = vs_hash_bytes(key, direction, direction ? (size_t)l->alphas * sizeof(double) : 0);
-    if (vs_journal_recall(&l->journal, key, &sums->responses, sum_count(model, depth)))
+    if (vs_checkpoint_recall(&l->checkpoint, key, &sums->responses, sum_count(model, depth)))
         return VARSTAB_OK;
     VS_TRY(model->sums(model, &(vs_question){&l->h, depth, direction, l->thinning}, sums));
-    return vs_journal_record(&l->journal, key, &sums->responses, sum_count(model, depth));
+    return vs_checkpoint_record(&l->checkpoint, key, &sums->responses, sum_count(model, depth));
 }
 
 static vs_mean_jacobian mean_jacobian(const vs_likelihood *l, const vs_model_sums *sums) {
@@ -265,7 +265,7 @@ vs_status vs_likelihood_create(vs_model *model, const vs_transformation *h, int 
         &l->newton, scratch,
         (vs_newton_problem){size, l, evaluate, precondition, multiply, measure, advance, leap});
     VS_TRY(vs_agree_on_memory(context, NULL));
-    VS_TRY(vs_journal_open(context, h->family->name, model->fingerprint, &l->journal));
+    VS_TRY(vs_checkpoint_open(context, h->family->name, model->fingerprint, &l->checkpoint));
     return find_range(l, *point);
 }
 

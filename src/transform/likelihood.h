@@ -4,7 +4,7 @@
 #ifndef VS_TRANSFORM_LIKELIHOOD_H
 #define VS_TRANSFORM_LIKELIHOOD_H
 
-#include "data/journal.h"
+#include "data/checkpoint.h"
 #include "numerics/block2.h"
 #include "numerics/newton.h"
 #include "transform/model.h"
@@ -12,7 +12,7 @@
 typedef struct {
     vs_context *context;
     vs_model *model;
-    vs_journal journal;
+    vs_checkpoint checkpoint;
     vs_transformation h;        /* at the point set last */
     double *alpha;              /* what h.alpha points to */
     int alphas, size;           /* estimated ones; of a point */
@@ -47,7 +47,7 @@ void vs_likelihood_set(vs_likelihood *likelihood, const double *point);
 /* Local. The least y - alpha at the point set last. */
 double vs_least_signal(const vs_likelihood *likelihood);
 
-/* The sums of any model of the same data at the point set last, through the journal. */
+/* The sums of any model of the same data at the point set last, through the checkpoint. */
 vs_status vs_likelihood_sums(vs_likelihood *likelihood, vs_model *model, vs_depth depth,
                              const double *direction, vs_model_sums *sums);
 

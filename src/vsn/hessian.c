@@ -106,7 +106,7 @@ static vs_status factor_block(const vs_vsn_objective *objective, vs_vsn_hessian 
     for (int64_t next = 0; vs_any(&model->context->world, next < model->matrix->rows);) {
         VS_TRY(vs_agree(model->context, NULL, fill_batch(model, hessian, stratum, &next)));
         vs_symmetric_add_vectors(block, -objective->rho);
-        VS_TRY(vs_journal_poll(&model->journal));
+        VS_TRY(vs_checkpoint_poll(&model->checkpoint));
     }
     for (int j = 0; j < objective->members; j++)
         for (int i = 0; i < 3; i++) {

@@ -2,7 +2,7 @@
 #ifndef VS_VSN_MODEL_H
 #define VS_VSN_MODEL_H
 
-#include "data/journal.h"
+#include "data/checkpoint.h"
 #include "data/statistics.h"
 #include "vsn/calibration.h"
 
@@ -16,7 +16,7 @@ typedef struct {
     vs_matrix *matrix;
     vs_calibration *calibration; /* its pairs are where the totals were taken */
     vs_matrix_stats stats;
-    vs_journal journal;
+    vs_checkpoint checkpoint;
 
     /* Of each local row. */
     int8_t *usable; /* may take part in a fit */
@@ -29,7 +29,7 @@ typedef struct {
     uint64_t selection;     /* counts the changes to `kept` */
     double *totals;
     bool totals_current; /* they are of the present pairs and selection */
-    bool rows_current;   /* not so after the journal has answered */
+    bool rows_current;   /* not so after the checkpoint has answered */
 } vs_vsn_model;
 
 /* Computes the matrix's statistics, in scratch. */

@@ -255,7 +255,7 @@ static void find_lowest(vs_vsn_model *model) {
     }
 }
 
-static uint64_t journal_key(const vs_vsn_model *model) {
+static uint64_t checkpoint_key(const vs_vsn_model *model) {
     return vs_hash_bytes(model->selection, model->calibration->pairs,
                          (size_t)vs_pair_count(model->calibration) * sizeof(vs_vsn_sample));
 }
@@ -264,15 +264,15 @@ vs_status vs_vsn_update(vs_vsn_model *model, bool rows) {
     if (model->totals_current && (model->rows_current || !rows))
         return VARSTAB_OK;
     int64_t size = vs_vsn_lowest(model) + model->calibration->strata - model->totals;
-    uint64_t key = journal_key(model);
-    bool known = vs_journal_recall(&model->journal, key, model->totals, size);
+    uint64_t key = checkpoint_key(model);
+    bool known = vs_checkpoint_recall(&model->checkpoint, key, model->totals, size);
     model->totals_current = true;
     model->rows_current = rows || !known;
     if (model->rows_current) {
         VS_TRY(sum_rows(model, model->seen, model->kept, model->totals));
         find_lowest(model);
     }
-    return known ? VARSTAB_OK : vs_journal_record(&model->journal, key, model->totals, size);
+    return known ? VARSTAB_OK : vs_checkpoint_record(&model->checkpoint, key, model->totals, size);
 }
 
 vs_status vs_vsn_change_rows(vs_vsn_model *model, const int8_t *change) {
@@ -295,8 +295,9 @@ vs_status vs_vsn_gram_product(vs_vsn_model *model, const double *direction, doub
     vs_context *context = model->context;
     const int pairs = vs_pair_count(model->calibration), samples = model->matrix->samples;
     const int64_t size = 2 * (int64_t)pairs;
-    uint64_t key = vs_hash_bytes(journal_key(model), direction, (size_t)size * sizeof *direction);
-    if (vs_journal_recall(&model->journal, key, out, size))
+    uint64_t key =
+        vs_hash_bytes(checkpoint_key(model), direction, (size_t)size * sizeof *direction);
+    if (vs_checkpoint_recall(&model->checkpoint, key, out, size))
         return VARSTAB_OK;
     double *totals = VS_NEW(&context->scratch, double, VS_SHARED_TOTALS + size);
     VS_TRY(vs_agree_on_memory(context, NULL));
@@ -313,7 +314,7 @@ vs_status vs_vsn_gram_product(vs_vsn_model *model, const double *direction, doub
         vs_copy(out + 2 * p, totals + VS_SHARED_TOTALS + 2 * place, 2);
     }
     vs_free(&context->scratch, totals);
-    return vs_journal_record(&model->journal, key, out, size);
+    return vs_checkpoint_record(&model->checkpoint, key, out, size);
 }
 
 double vs_vsn_total(const vs_vsn_model *model, vs_vsn_sum which) {

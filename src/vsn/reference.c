@@ -133,15 +133,16 @@ static int batch_width(const vs_matrix *matrix) {
     return (int)fmin(width, matrix->samples);
 }
 
-/* The journal has an entry for each sample, so that any number of ranks can go on from it. */
+/* The checkpoint has an entry for each sample, so that any number of ranks can go on from it. */
 static vs_status fit_samples(vs_vsn_model *model, const vs_anchors *anchors, vs_alone_fit *fits) {
     vs_context *context = model->context;
     const int samples = model->matrix->samples, ranks = context->world.size;
     const int64_t size = (int64_t)FIT_SIZE * anchors->strata;
     uint64_t key = vs_hash_bytes(0, anchors->means, (size_t)anchors->count * sizeof(double));
     int done = 0, width = batch_width(model->matrix);
-    while (done < samples && vs_journal_recall(&model->journal, vs_mix(key, (uint64_t)done),
-                                               &fits[(size_t)done * anchors->strata].state, size))
+    while (done < samples &&
+           vs_checkpoint_recall(&model->checkpoint, vs_mix(key, (uint64_t)done),
+                                &fits[(size_t)done * anchors->strata].state, size))
         done++;
     while (done < samples) {
         vs_progress(context, "fitting", (double)done / samples);
@@ -152,8 +153,8 @@ static vs_status fit_samples(vs_vsn_model *model, const vs_anchors *anchors, vs_
         vs_reduce(&context->world, VS_SUM, &fits[(size_t)done * anchors->strata].state,
                   count * size);
         for (; count; count--, done++)
-            VS_TRY(vs_journal_record(&model->journal, vs_mix(key, (uint64_t)done),
-                                     &fits[(size_t)done * anchors->strata].state, size));
+            VS_TRY(vs_checkpoint_record(&model->checkpoint, vs_mix(key, (uint64_t)done),
+                                        &fits[(size_t)done * anchors->strata].state, size));
     }
     return VARSTAB_OK;
 }
@@ -191,7 +192,7 @@ vs_status vs_vsn_fit_to_reference(vs_vsn_model *model, const vs_result *referenc
     vs_alone_fit *fits = VS_NEW(&context->scratch, vs_alone_fit, pairs);
     VS_TRY(find_anchors(model, reference, result, &anchors));
     VS_TRY(vs_matrix_fingerprint(model->matrix, &fingerprint));
-    VS_TRY(vs_journal_open(context, "vsn", fingerprint, &model->journal));
+    VS_TRY(vs_checkpoint_open(context, "vsn", fingerprint, &model->checkpoint));
     VS_TRY(fit_samples(model, &anchors, fits));
     double evaluations = 0, lowest = INFINITY;
     for (int p = 0; p < pairs; p++) {

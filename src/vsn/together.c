@@ -293,7 +293,7 @@ static vs_status prepare(joint_fit *fit, const double *start) {
         fit->objective.medians[i / 2] = fit->start[i] + exp(-fit->start[i + 1]);
     vs_copy(fit->point, fit->start, problem.size);
     VS_TRY(vs_matrix_fingerprint(model->matrix, &fingerprint));
-    return vs_journal_open(context, "vsn", fingerprint, &model->journal);
+    return vs_checkpoint_open(context, "vsn", fingerprint, &model->checkpoint);
 }
 
 vs_status vs_vsn_fit_together(vs_vsn_model *model, const double *start, vs_result *result) {
