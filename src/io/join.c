@@ -3,7 +3,7 @@
 #include "core/record.h"
 #include "data/packing.h"
 #include "data/redistribution.h"
-#include "io/merger.h"
+#include "io/id_union.h"
 #include "parallel/exchange.h"
 
 #include <stdlib.h>
@@ -11,7 +11,7 @@
 typedef struct {
     vs_data *data;
     const vs_strings *paths;
-    vs_merger features, samples;
+    vs_id_union features, samples;
     vs_exchange exchange;
 } join;
 
@@ -28,9 +28,9 @@ static vs_status merge_file(join *j, const char **next, vs_buffer *answer) {
     vs_status status = vs_check_memory(context, &work);
     if (status == VARSTAB_OK)
         status =
-            vs_merger_add(&j->features, &features, "feature IDs of files that are joined", rows);
+            vs_id_union_add(&j->features, &features, "feature IDs of files that are joined", rows);
     if (status == VARSTAB_OK)
-        status = vs_merger_add(&j->samples, &samples, "sample names", columns);
+        status = vs_id_union_add(&j->samples, &samples, "sample names", columns);
     for (int64_t i = 0; status == VARSTAB_OK && i < samples.rows; i++)
         if (columns[i] < first_sample)
             status =
@@ -108,9 +108,9 @@ static vs_status finish_tables(join *j, bool inner, vs_buffer *places) {
     int64_t all = vs_strings_count(&j->features.ids.keys), common = 0;
     if (inner && vs_buffer_reserve(places, (size_t)all * sizeof(int32_t)))
         places->size = (size_t)all * sizeof(int32_t);
-    matrix->feature_table = vs_merger_table(&j->features, &data->arena, data->origin, inner,
-                                            VS_ITEMS(*places, int32_t));
-    matrix->sample_table = vs_merger_table(&j->samples, &data->arena, data->origin, false, NULL);
+    matrix->feature_table = vs_id_union_table(&j->features, &data->arena, data->origin, inner,
+                                              VS_ITEMS(*places, int32_t));
+    matrix->sample_table = vs_id_union_table(&j->samples, &data->arena, data->origin, false, NULL);
     vs_table files = vs_table_in(&data->arena, "", 0);
     vs_column *file = vs_table_add(&files, "source_file", VS_TEXT);
     VS_TRY(vs_check_memory(context, &data->arena));
@@ -154,7 +154,7 @@ vs_status vs_join_sources(vs_data *data, const vs_strings *paths, vs_spool *spoo
     vs_context *context = data->context;
     vs_arena *arena = placed->arena;
     const int64_t count = vs_strings_count(paths);
-    join j = {data, paths, vs_merger_in(context, arena), vs_merger_in(context, arena)};
+    join j = {data, paths, vs_id_union_in(context, arena), vs_id_union_in(context, arena)};
     VS_TRY(vs_exchange_open(context, &context->world, &j.exchange));
     for (int64_t first = 0; first < count; first += context->world.size) {
         vs_progress(context, "reading", (double)first / (double)count);

@@ -1,7 +1,7 @@
 /* The union of several tables by ID. Rows stand in the order in which they first appear, and each
  * annotation comes from the first table that has it. Local. */
-#ifndef VS_IO_MERGER_H
-#define VS_IO_MERGER_H
+#ifndef VS_IO_ID_UNION_H
+#define VS_IO_ID_UNION_H
 
 #include "data/table.h"
 
@@ -14,16 +14,17 @@ typedef struct {
     const char *id_name;
     int added;
     bool warned; /* of IDs that seem to be row numbers */
-} vs_merger;
+} vs_id_union;
 
-vs_merger vs_merger_in(vs_context *context, vs_arena *arena);
+vs_id_union vs_id_union_in(vs_context *context, vs_arena *arena);
 
 /* Fills `rows` with each row's place in the union. Repeated IDs, which are `what`, are an error. */
-vs_status vs_merger_add(vs_merger *merger, const vs_table *table, const char *what, int32_t *rows);
+vs_status vs_id_union_add(vs_id_union *id_union, const vs_table *table, const char *what,
+                          int32_t *rows);
 
 /* All rows, or only those that every table has. Fills `places`, if it is not NULL, with the new
  * place of each row of the union, or -1. */
-vs_table vs_merger_table(const vs_merger *merger, vs_arena *arena, const char *origin, bool common,
-                         int32_t *places);
+vs_table vs_id_union_table(const vs_id_union *id_union, vs_arena *arena, const char *origin,
+                           bool common, int32_t *places);
 
 #endif
