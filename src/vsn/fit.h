@@ -6,7 +6,7 @@
 
 /* Both fill the calibration and the result's record and features. They leave the model's row_mean
  * and row_squares for every row, and its sums of VS_VSN_SSE and VS_VSN_CELLS for every pair. */
-vs_status vs_vsn_fit_together(vs_vsn_model *model, const double *start, vs_result *result);
+vs_status vs_vsn_fit_jointly(vs_vsn_model *model, const double *start, vs_result *result);
 vs_status vs_vsn_fit_to_reference(vs_vsn_model *model, const vs_result *reference,
                                   vs_result *result);
 

@@ -4,8 +4,8 @@
 #include "core/hash.h"
 
 #include "core/record.h"
-#include "vsn/alone.h"
 #include "vsn/objective.h"
+#include "vsn/sample_fit.h"
 
 /* The least share of the smaller feature list that must be in both. Less suggests other IDs. */
 static const double least_overlap = 0.1;
@@ -104,11 +104,11 @@ static vs_status find_anchors(const vs_vsn_model *model, const vs_result *refere
     return VARSTAB_OK;
 }
 
-enum { FIT_SIZE = sizeof(vs_alone_fit) / sizeof(double) };
+enum { FIT_SIZE = sizeof(vs_vsn_sample_fit) / sizeof(double) };
 
 /* Fits the samples [first, first + count) of each rank, whose whole columns it fetches. */
 static vs_status fit_batch(vs_vsn_model *model, const vs_anchors *anchors, int first, int count,
-                           vs_alone_fit *fits) {
+                           vs_vsn_sample_fit *fits) {
     vs_context *context = model->context;
     const int64_t features = model->matrix->features;
     vs_view raw = vs_view_of(model->matrix, NULL, NULL);
@@ -117,8 +117,8 @@ static vs_status fit_batch(vs_vsn_model *model, const vs_anchors *anchors, int f
     VS_TRY(vs_view_fetch(&raw, (vs_rectangle){0, features, first, count}, columns, 1, features));
 #pragma omp parallel for schedule(dynamic) num_threads(vs_threads(context))
     for (int j = first; j < first + count; j++)
-        vs_fit_alone(anchors, columns + (j - first) * features, &model->stats.samples[j],
-                     fits + (size_t)j * anchors->strata);
+        vs_vsn_fit_sample(anchors, columns + (j - first) * features, &model->stats.samples[j],
+                          fits + (size_t)j * anchors->strata);
     vs_free(&context->scratch, columns);
     return VARSTAB_OK;
 }
@@ -134,7 +134,8 @@ static int batch_width(const vs_matrix *matrix) {
 }
 
 /* The checkpoint has an entry for each sample, so that any number of ranks can go on from it. */
-static vs_status fit_samples(vs_vsn_model *model, const vs_anchors *anchors, vs_alone_fit *fits) {
+static vs_status fit_samples(vs_vsn_model *model, const vs_anchors *anchors,
+                             vs_vsn_sample_fit *fits) {
     vs_context *context = model->context;
     const int samples = model->matrix->samples, ranks = context->world.size;
     const int64_t size = (int64_t)FIT_SIZE * anchors->strata;
@@ -159,24 +160,24 @@ static vs_status fit_samples(vs_vsn_model *model, const vs_anchors *anchors, vs_
     return VARSTAB_OK;
 }
 
-static vs_status check_fit(const vs_vsn_model *model, const vs_alone_fit *fit, int sample,
+static vs_status check_fit(const vs_vsn_model *model, const vs_vsn_sample_fit *fit, int sample,
                            int stratum) {
     vs_context *context = model->context;
     const vs_table *samples = &model->matrix->sample_table;
     const char *name = vs_table_id(samples, sample);
-    if (fit->state == VS_ALONE_TOO_FEW)
+    if (fit->state == VS_SAMPLE_TOO_FEW)
         return VS_FAIL(
             context,
             "%s: the sample '%s' has values for only %.0f of the reference's features%s, "
             "and a fit needs %s; leave it out with --columns, or lower --min-features",
             samples->origin, name, fit->cells, vs_in_stratum(model->calibration, stratum),
             vs_text(context, VS_OPTION_MIN_FEATURES));
-    if (fit->state == VS_ALONE_STUCK)
+    if (fit->state == VS_SAMPLE_STUCK)
         return VS_DIVERGE(context,
                           "%s: no optimum was reached for the sample '%s'%s; is it the same kind "
                           "of data as the reference?",
                           samples->origin, name, vs_in_stratum(model->calibration, stratum));
-    if (fit->state == VS_ALONE_NO_MEMORY)
+    if (fit->state == VS_SAMPLE_NO_MEMORY)
         return VS_FAIL(context, "ran out of memory fitting the sample '%s'; use fewer --threads",
                        name);
     return VARSTAB_OK;
@@ -189,14 +190,15 @@ vs_status vs_vsn_fit_to_reference(vs_vsn_model *model, const vs_result *referenc
     const int samples = model->matrix->samples, pairs = vs_pair_count(calibration);
     vs_anchors anchors;
     uint64_t fingerprint;
-    vs_alone_fit *fits = VS_NEW(&context->scratch, vs_alone_fit, pairs);
+    vs_vsn_sample_fit *fits = VS_NEW(&context->scratch, vs_vsn_sample_fit, pairs);
     VS_TRY(find_anchors(model, reference, result, &anchors));
     VS_TRY(vs_matrix_fingerprint(model->matrix, &fingerprint));
     VS_TRY(vs_checkpoint_open(context, "vsn", fingerprint, &model->checkpoint));
     VS_TRY(fit_samples(model, &anchors, fits));
     double evaluations = 0, lowest = INFINITY;
     for (int p = 0; p < pairs; p++) {
-        const vs_alone_fit *fit = &fits[(size_t)(p % samples) * calibration->strata + p / samples];
+        const vs_vsn_sample_fit *fit =
+            &fits[(size_t)(p % samples) * calibration->strata + p / samples];
         VS_TRY(check_fit(model, fit, p % samples, p / samples));
         calibration->pairs[p] = vs_vsn_pair(fit->alpha, fit->b);
         evaluations += fit->evaluations;
@@ -206,7 +208,8 @@ vs_status vs_vsn_fit_to_reference(vs_vsn_model *model, const vs_result *referenc
     model->seen = model->usable;
     VS_TRY(vs_vsn_update(model, true));
     for (int p = 0; p < pairs; p++) {
-        const vs_alone_fit *fit = &fits[(size_t)(p % samples) * calibration->strata + p / samples];
+        const vs_vsn_sample_fit *fit =
+            &fits[(size_t)(p % samples) * calibration->strata + p / samples];
         vs_vsn_sums(model, p)[VS_VSN_SSE] = fit->sse;
         vs_vsn_sums(model, p)[VS_VSN_CELLS] = fit->cells;
     }

@@ -1,4 +1,4 @@
-#include "vsn/alone.h"
+#include "vsn/sample_fit.h"
 
 #include "vsn/objective.h"
 #include "vsn/trimming.h"
@@ -14,7 +14,7 @@ typedef struct {
     int8_t *kept, *chosen;
 
     int current; /* the stratum being fitted */
-    vs_alone_fit *fit;
+    vs_vsn_sample_fit *fit;
     vs_block2 hessian;
 } sample;
 
@@ -67,7 +67,7 @@ static void advance(void *state, const double *point, const double *step, double
     vs_vsn_advance_pair(point, step, fraction, out);
 }
 
-static void lay_out(sample *own, const double *values, vs_alone_fit *fits) {
+static void lay_out(sample *own, const double *values, vs_vsn_sample_fit *fits) {
     const vs_anchors *anchors = own->anchors;
     int64_t at = 0, next = 0;
     for (int s = 0; s < anchors->strata; s++) {
@@ -90,7 +90,7 @@ static void lay_out(sample *own, const double *values, vs_alone_fit *fits) {
 
 /* Maps the sample's 5% quantile and median to the reference's. If the reference has no Y near 0,
  * the start is lower still, lest a cell fall below alpha and trap the search. */
-static void start(const sample *own, const vs_column_stats *range, vs_alone_fit *fit) {
+static void start(const sample *own, const vs_column_stats *range, vs_vsn_sample_fit *fit) {
     int64_t first = own->starts[own->current], count = (int64_t)fit->cells;
     double *work = own->squares + first, from[2], to[2];
     vs_column_stats all = {.lowest = INFINITY, .highest = -INFINITY};
@@ -108,23 +108,23 @@ static void start(const sample *own, const vs_column_stats *range, vs_alone_fit 
         fit->alpha = fmin(fit->alpha, own->y[first + i] - all.lowest / 2 * exp(-fit->b));
 }
 
-static bool fit_strata(sample *own, vs_newton *newton, vs_alone_fit *fits) {
+static bool fit_strata(sample *own, vs_newton *newton, vs_vsn_sample_fit *fits) {
     for (own->current = 0; own->current < own->anchors->strata; own->current++) {
-        vs_alone_fit *fit = own->fit = &fits[own->current];
+        vs_vsn_sample_fit *fit = own->fit = &fits[own->current];
         double point[] = {fit->alpha, fit->b};
         (void)vs_newton_minimize(newton, point, 1e-8, MOST_STEPS); /* the callbacks cannot fail */
         vs_vsn_advance_pair(point, newton->step, 1, point);
         fit->alpha = point[0];
         fit->b = point[1];
         if (!newton->converged) {
-            fit->state = VS_ALONE_STUCK;
+            fit->state = VS_SAMPLE_STUCK;
             return false;
         }
     }
     return true;
 }
 
-static void fit_rounds(sample *own, vs_arena *arena, vs_alone_fit *fits) {
+static void fit_rounds(sample *own, vs_arena *arena, vs_vsn_sample_fit *fits) {
     const vs_anchors *anchors = own->anchors;
     double *level = VS_NEW(arena, double, own->count);
     vs_newton newton;
@@ -144,8 +144,8 @@ static void fit_rounds(sample *own, vs_arena *arena, vs_alone_fit *fits) {
     }
 }
 
-void vs_fit_alone(const vs_anchors *anchors, const double *values, const vs_column_stats *range,
-                  vs_alone_fit *fits) {
+void vs_vsn_fit_sample(const vs_anchors *anchors, const double *values,
+                       const vs_column_stats *range, vs_vsn_sample_fit *fits) {
     vs_arena arena = {0};
     int64_t room = anchors->count + (int64_t)VS_STRIP * anchors->strata;
     sample own = {.anchors = anchors,
@@ -164,11 +164,11 @@ void vs_fit_alone(const vs_anchors *anchors, const double *values, const vs_colu
         if (ready)
             start(&own, range, &fits[own.current]);
         else
-            fits[own.current].state = VS_ALONE_TOO_FEW;
+            fits[own.current].state = VS_SAMPLE_TOO_FEW;
     }
     if (ready)
         fit_rounds(&own, &arena, fits);
     if (arena.refused)
-        fits->state = VS_ALONE_NO_MEMORY;
+        fits->state = VS_SAMPLE_NO_MEMORY;
     vs_release(&arena, 0);
 }

@@ -1,6 +1,6 @@
 /* The fit of one sample against a reference. It makes no MPI calls and may run in any thread. */
-#ifndef VS_VSN_ALONE_H
-#define VS_VSN_ALONE_H
+#ifndef VS_VSN_SAMPLE_FIT_H
+#define VS_VSN_SAMPLE_FIT_H
 
 #include "data/matrix.h"
 
@@ -18,19 +18,19 @@ typedef struct {
 } vs_anchors;
 
 typedef enum {
-    VS_ALONE_FITTED,
-    VS_ALONE_TOO_FEW,
-    VS_ALONE_STUCK,
-    VS_ALONE_NO_MEMORY
-} vs_alone_state;
+    VS_SAMPLE_FITTED,
+    VS_SAMPLE_TOO_FEW,
+    VS_SAMPLE_STUCK,
+    VS_SAMPLE_NO_MEMORY
+} vs_sample_fit_state;
 
 /* What comes of each stratum. All are doubles, to be reduced as such. */
 typedef struct {
     double state, alpha, b, sse, cells, lowest, evaluations;
-} vs_alone_fit;
+} vs_vsn_sample_fit;
 
 /* `values` is the sample's whole column. */
-void vs_fit_alone(const vs_anchors *anchors, const double *values, const vs_column_stats *range,
-                  vs_alone_fit *fits);
+void vs_vsn_fit_sample(const vs_anchors *anchors, const double *values,
+                       const vs_column_stats *range, vs_vsn_sample_fit *fits);
 
 #endif

@@ -296,7 +296,7 @@ static vs_status prepare(joint_fit *fit, const double *start) {
     return vs_checkpoint_open(context, "vsn", fingerprint, &model->checkpoint);
 }
 
-vs_status vs_vsn_fit_together(vs_vsn_model *model, const double *start, vs_result *result) {
+vs_status vs_vsn_fit_jointly(vs_vsn_model *model, const double *start, vs_result *result) {
     vs_context *context = model->context;
     joint_fit fit = {.model = model, .rounds = vs_own_record(&context->scratch, json_array())};
     int fits;
