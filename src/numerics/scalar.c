@@ -9,7 +9,7 @@ enum { MOST_ITERATIONS = 100 };
 typedef struct {
     vs_function function;
     double target;
-    vs_sample known[2];
+    vs_evaluation known[2];
     vs_status status;
 } adapter;
 
@@ -24,7 +24,7 @@ static double call(double x, void *state) {
     return a->status == VARSTAB_OK ? value - a->target : NAN;
 }
 
-vs_status vs_find_root(vs_function function, double target, vs_sample low, vs_sample high,
+vs_status vs_find_root(vs_function function, double target, vs_evaluation low, vs_evaluation high,
                        double tolerance, double *root) {
     adapter a = {function, target, {low, high}, VARSTAB_OK};
     gsl_root_fsolver *solver = gsl_root_fsolver_alloc(gsl_root_fsolver_brent);
@@ -40,8 +40,8 @@ vs_status vs_find_root(vs_function function, double target, vs_sample low, vs_sa
     return a.status;
 }
 
-vs_status vs_find_minimum(vs_function function, vs_sample low, vs_sample high, double tolerance,
-                          vs_sample *best) {
+vs_status vs_find_minimum(vs_function function, vs_evaluation low, vs_evaluation high,
+                          double tolerance, vs_evaluation *best) {
     adapter a = {function, 0, {low, high}, VARSTAB_OK};
     gsl_min_fminimizer *solver = gsl_min_fminimizer_alloc(gsl_min_fminimizer_brent);
     gsl_function wrapped = {call, &a};
@@ -55,8 +55,8 @@ vs_status vs_find_minimum(vs_function function, vs_sample low, vs_sample high, d
             gsl_min_fminimizer_x_upper(solver) - gsl_min_fminimizer_x_lower(solver) > 2 * tolerance;
         double moved = fabs(gsl_min_fminimizer_x_minimum(solver) - best->x);
         still = moved == 0 ? still : moved < tolerance ? still + 1 : 0;
-        *best =
-            (vs_sample){gsl_min_fminimizer_x_minimum(solver), gsl_min_fminimizer_f_minimum(solver)};
+        *best = (vs_evaluation){gsl_min_fminimizer_x_minimum(solver),
+                                gsl_min_fminimizer_f_minimum(solver)};
     }
     gsl_min_fminimizer_free(solver);
     return a.status;

@@ -11,14 +11,14 @@ typedef struct {
 
 typedef struct {
     double x, value;
-} vs_sample;
+} vs_evaluation;
 
-/* Where the function equals `target`, between two samples on either side of that. */
-vs_status vs_find_root(vs_function function, double target, vs_sample low, vs_sample high,
+/* Where the function equals `target`, between two evaluations on either side of that. */
+vs_status vs_find_root(vs_function function, double target, vs_evaluation low, vs_evaluation high,
                        double tolerance, double *root);
 
 /* Improves `best`, which lies between `low` and `high` and is below both. */
-vs_status vs_find_minimum(vs_function function, vs_sample low, vs_sample high, double tolerance,
-                          vs_sample *best);
+vs_status vs_find_minimum(vs_function function, vs_evaluation low, vs_evaluation high,
+                          double tolerance, vs_evaluation *best);
 
 #endif

@@ -241,13 +241,13 @@ void vs_draw_box(const vs_chart *chart, const char *look, double left, double ri
                         x[0], y[0], x[1], y[1], x[0]);
 }
 
-void vs_draw_level(const vs_chart *chart, const char *look, double y) {
+void vs_draw_horizontal(const vs_chart *chart, const char *look, double y) {
     if (!isnan(down(chart, y)))
         vs_buffer_print(chart->page, "<path class='%s' d='M0 %.1fh%d'/>", look, down(chart, y),
                         PLOT_WIDTH);
 }
 
-void vs_draw_upright(const vs_chart *chart, const char *look, double x) {
+void vs_draw_vertical(const vs_chart *chart, const char *look, double x) {
     if (!isnan(across(chart, x)))
         vs_buffer_print(chart->page, "<path class='%s' d='M%.1f 0v%d'/>", look, across(chart, x),
                         PLOT_HEIGHT);

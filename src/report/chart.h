@@ -45,8 +45,8 @@ void vs_draw_box(const vs_chart *chart, const char *look, double left, double ri
                  double high);
 
 /* Across the whole chart. */
-void vs_draw_level(const vs_chart *chart, const char *look, double y);
-void vs_draw_upright(const vs_chart *chart, const char *look, double x);
+void vs_draw_horizontal(const vs_chart *chart, const char *look, double y);
+void vs_draw_vertical(const vs_chart *chart, const char *look, double x);
 
 /* Appends text so that it stays text, cut short after `most` characters. */
 void vs_put_escaped(vs_buffer *page, const char *text, int most);

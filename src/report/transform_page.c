@@ -92,8 +92,8 @@ static void chart_profile(const vs_page *page) {
     vs_chart chart = vs_chart_begin(page->out, "Profile likelihood", x, y);
     vs_draw_box(&chart, "outer", isnan(low) ? -INFINITY : low, isnan(high) ? INFINITY : high,
                 -INFINITY, INFINITY);
-    vs_draw_level(&chart, "rule", cut);
-    vs_draw_upright(&chart, "accent", vs_get_number(ml, "lambda"));
+    vs_draw_horizontal(&chart, "rule", cut);
+    vs_draw_vertical(&chart, "accent", vs_get_number(ml, "lambda"));
     vs_draw_line(&chart, "main", lambda, loglik);
     vs_chart_end(&chart, vs_get(page->record, "criteria")
                              ? "The upright line is the estimate. Its interval, shaded, is where "
@@ -117,9 +117,9 @@ static void chart_criterion(const vs_page *page, const json_t *criterion) {
     vs_axis_include(&y, threshold);
     vs_axis_include(&y, two_sided ? -threshold : 0);
     vs_chart chart = vs_chart_begin(page->out, vs_format(page->arena, "Criterion: %s", name), x, y);
-    vs_draw_level(&chart, "rule", threshold);
-    vs_draw_level(&chart, "rule", two_sided ? -threshold : NAN);
-    vs_draw_upright(&chart, "accent", vs_get_number(criterion, "lambda"));
+    vs_draw_horizontal(&chart, "rule", threshold);
+    vs_draw_horizontal(&chart, "rule", two_sided ? -threshold : NAN);
+    vs_draw_vertical(&chart, "accent", vs_get_number(criterion, "lambda"));
     vs_draw_line(&chart, "main", lambda, value);
     vs_chart_end(&chart, vs_format(page->arena,
                                    "The upright line is its estimate, %.5g. The confidence set is "

@@ -95,7 +95,7 @@ static void chart_selection(const vs_page *page, const json_t *curve) {
         }
     }
     vs_chart chart = vs_chart_begin(page->out, title_of(page, "Choice of lambda", curve), x, y);
-    vs_draw_upright(&chart, "accent", chosen);
+    vs_draw_vertical(&chart, "accent", chosen);
     vs_draw_line(&chart, "main", lambda, value);
     vs_draw_points(&chart, "main", lambda, value);
     vs_chart_end(&chart, vs_format(page->arena,

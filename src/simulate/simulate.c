@@ -3,26 +3,26 @@
 #include "core/hash.h"
 #include "core/record.h"
 
-/* y = offset + gain * (level * exp(eta) + epsilon), with normal eta and epsilon. */
-static const double level_meanlog = 5.5, level_sdlog = 1.8, eta_sd = 0.2, epsilon_sd = 25;
+/* y = offset + gain * (abundance * exp(eta) + epsilon), with normal eta and epsilon. */
+static const double abundance_meanlog = 5.5, abundance_sdlog = 1.8, eta_sd = 0.2, epsilon_sd = 25;
 
 typedef struct {
-    uint64_t levels, changes, noise, holes, gains, offsets; /* random streams */
+    uint64_t abundances, changes, noise, holes, gains, offsets; /* random streams */
     double missing, differential;
     bool arsinh, calibrated;
 } recipe;
 
-/* The SD of the noise over that of its multiplicative part at level 1, which is where the
+/* The SD of the noise over that of its multiplicative part at abundance 1, which is where the
  * stabilizing arsinh bends. */
 static double knee(void) {
     double variance = eta_sd * eta_sd;
     return epsilon_sd / sqrt(exp(variance) * expm1(variance));
 }
 
-static double level_of(const recipe *r, int64_t row) {
+static double abundance_of(const recipe *r, int64_t row) {
     double pair[2];
-    vs_normal_pair(r->levels, (uint64_t)row, pair);
-    return exp(level_meanlog + level_sdlog * pair[0]);
+    vs_normal_pair(r->abundances, (uint64_t)row, pair);
+    return exp(abundance_meanlog + abundance_sdlog * pair[0]);
 }
 
 /* In log2 units, from 1 to 2 either way, or 0. */
@@ -49,22 +49,22 @@ static void fill_strip(vs_matrix *matrix, const recipe *r, int64_t first) {
     const int count = (int)VS_MIN(VS_STRIP, matrix->rows - first);
     const uint64_t top = (uint64_t)(matrix->first_row + first);
     const double bend = knee();
-    vs_lanes levels[2], y;
+    vs_lanes abundances[2], y;
     for (int i = 0; i < count; i++) {
-        levels[0][i] = level_of(r, (int64_t)top + i);
-        levels[1][i] = levels[0][i] * exp2(change_of(r, (int64_t)top + i));
+        abundances[0][i] = abundance_of(r, (int64_t)top + i);
+        abundances[1][i] = abundances[0][i] * exp2(change_of(r, (int64_t)top + i));
     }
     for (int j = 0; j < matrix->columns; j++) {
         int sample = matrix->first_column + j;
-        const double *level = levels[is_treated(sample, matrix->samples)];
+        const double *abundance = abundances[is_treated(sample, matrix->samples)];
         const double gain = gain_of(r, sample), offset = offset_of(r, sample);
         uint64_t noise = vs_mix(r->noise, (uint64_t)sample),
                  holes = vs_mix(r->holes, (uint64_t)sample);
         for (int i = 0; i < count; i++) {
             double z[2];
             vs_normal_pair(noise, top + i, z);
-            double signal = r->arsinh ? bend * sinh(asinh(level[i] / bend) + eta_sd * z[0])
-                                      : level[i] * exp(eta_sd * z[0]) + epsilon_sd * z[1];
+            double signal = r->arsinh ? bend * sinh(asinh(abundance[i] / bend) + eta_sd * z[0])
+                                      : abundance[i] * exp(eta_sd * z[0]) + epsilon_sd * z[1];
             y[i] = vs_uniform(holes, top + i) < r->missing ? NAN : offset + gain * signal;
         }
         vs_window_put(matrix, first, j, y, count, 1);

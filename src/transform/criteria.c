@@ -18,7 +18,7 @@ typedef struct {
     vs_criterion criterion;
     vs_model *reduced;
     double threshold;
-    vs_sample scan[SCAN_POINTS + 1];
+    vs_evaluation scan[SCAN_POINTS + 1];
     int count;
 } search;
 
@@ -108,7 +108,7 @@ static vs_status scan(search *s) {
         double t = l->h.family->logarithmic
                        ? low + share * (high - low)
                        : peak + sinh(3 * (2 * share - 1)) * fmax(0.8 / l->unit, 0.3);
-        vs_sample *next = &s->scan[s->count];
+        vs_evaluation *next = &s->scan[s->count];
         vs_progress(l->context, names[s->criterion], share);
         next->x = l->h.family->logarithmic ? t : VS_CLAMP(t, l->lowest_t, l->highest_t);
         VS_TRY(statistic(s, next->x, &next->value));
@@ -120,7 +120,7 @@ static vs_status scan(search *s) {
 /* At extreme lambda a few values rule every sum, and F falls again. So of its dips, the one nearest
  * the maximum-likelihood estimate counts. */
 static int lowest_point(const search *s) {
-    const vs_sample *scan = s->scan;
+    const vs_evaluation *scan = s->scan;
     const double ml = fmax(s->best->at.t, scan[0].x);
     int lowest = 0, dip = 0;
     for (int i = 1; i < s->count; i++) {
@@ -133,16 +133,16 @@ static int lowest_point(const search *s) {
 }
 
 /* Adds the point where the statistic is smallest in size to the scan. */
-static vs_status find_smallest(search *s, vs_sample *best) {
+static vs_status find_smallest(search *s, vs_evaluation *best) {
     int at = lowest_point(s);
     *best = s->scan[at];
     if (at == 0 || at == s->count - 1)
         return VARSTAB_OK;
-    const vs_sample low = s->scan[at - 1], high = s->scan[at + 1];
+    const vs_evaluation low = s->scan[at - 1], high = s->scan[at + 1];
     best->value = fabs(best->value);
-    VS_TRY(vs_find_minimum((vs_function){size_of_statistic, s}, (vs_sample){low.x, fabs(low.value)},
-                           (vs_sample){high.x, fabs(high.value)}, 1e-7 / s->best->likelihood->unit,
-                           best));
+    VS_TRY(vs_find_minimum(
+        (vs_function){size_of_statistic, s}, (vs_evaluation){low.x, fabs(low.value)},
+        (vs_evaluation){high.x, fabs(high.value)}, 1e-7 / s->best->likelihood->unit, best));
     best->value = copysign(best->value, low.value);
     at += best->x > s->scan[at].x;
     memmove(s->scan + at + 1, s->scan + at, (size_t)(s->count++ - at) * sizeof *best);
@@ -159,11 +159,11 @@ static vs_status crossing(search *s, int i, double target, double *t) {
                         1e-9 / s->best->likelihood->unit, t);
 }
 
-static vs_status find_estimate(search *s, json_t *entry, vs_sample *estimate) {
+static vs_status find_estimate(search *s, json_t *entry, vs_evaluation *estimate) {
     const vs_likelihood *l = s->best->likelihood;
     const double ml = vs_lambda_at(l, s->best->at.t);
     json_t *roots = vs_list_at(entry, "roots");
-    *estimate = (vs_sample){NAN, 0};
+    *estimate = (vs_evaluation){NAN, 0};
     for (int i = 0; s->criterion != VS_ADDITIVITY && i + 1 < s->count; i++) {
         double t;
         VS_TRY(crossing(s, i, 0, &t));
@@ -220,7 +220,7 @@ vs_status vs_record_criterion(const vs_estimate *best, vs_criterion criterion, j
     vs_likelihood *l = best->likelihood;
     vs_context *context = l->context;
     search s = {best, criterion, .threshold = NAN};
-    vs_sample estimate;
+    vs_evaluation estimate;
     if (criterion == VS_ADDITIVITY) {
         VS_TRY(l->model->reduce(l->model, &s.reduced));
         const double extra = s.reduced->degrees - l->model->degrees;

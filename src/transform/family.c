@@ -30,9 +30,9 @@ static void glog_forward(const vs_transformation *h, double alpha, int count, do
 }
 
 static void glog_inverse(const vs_transformation *h, double alpha, int count, double *values) {
-    const double root = sqrt(h->lambda), level = log(root);
+    const double root = sqrt(h->lambda), log_root = log(root);
     for (int i = 0; i < count; i++)
-        values[i] = alpha + (root > 0 ? root * sinh(values[i] - level) : exp(values[i]) / 2);
+        values[i] = alpha + (root > 0 ? root * sinh(values[i] - log_root) : exp(values[i]) / 2);
 }
 
 const vs_family vs_glog_family = {"glog",      true,         glog_fields, glog_jacobian,

@@ -21,9 +21,9 @@ typedef struct {
 
 /* What is left of a pass at VS_DEPTH_VALUE besides its sums. */
 typedef struct {
-    double *explained; /* by each vector of the basis */
-    double level;      /* the sum of the responses */
-    double by_effects; /* the sum of squares that the effects explain */
+    double *explained;   /* by each vector of the basis */
+    double response_sum; /* the sum of the responses */
+    double by_effects;   /* the sum of squares that the effects explain */
     /* Of the residuals. */
     double *coordinates;   /* of each group */
     double *by_row;        /* VS_ROW_SUMS for each local row */

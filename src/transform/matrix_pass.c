@@ -5,7 +5,7 @@
  * sums. Otherwise the first pass finds the effects and a second uses them. */
 #include "transform/matrix_model.h"
 
-enum { ROWS, JACOBIAN, JACOBIAN_T, JACOBIAN_TT, LEVEL, EXPLAINED };
+enum { ROWS, JACOBIAN, JACOBIAN_T, JACOBIAN_TT, RESPONSE_SUM, EXPLAINED };
 enum { COLUMN_SUMS = VS_MOMENTS + VS_L_SUMS };
 
 typedef struct {
@@ -167,7 +167,7 @@ static void sum_residuals(const strip *s, vs_outliers *outliers) {
     for (int i = 0; i < s->rows; i++) {
         for (int k = 0; k < VS_ROW_SUMS; k++)
             s->job->details->by_row[(s->row + i) * VS_ROW_SUMS + k] = sums[k][i];
-        s->shared[LEVEL] += sums[VS_ROW_RESPONSE][i];
+        s->shared[RESPONSE_SUM] += sums[VS_ROW_RESPONSE][i];
         for (int64_t j = 0; j < s->design->local_responses &&
                             vs_may_be_outlier(outliers, 1.001 * sqrt(sums[VS_ROW_R2][i]));
              j++)
@@ -344,6 +344,6 @@ vs_status vs_matrix_detail(vs_matrix_model *model, const vs_transformation *h,
             model->anchors[j] * column_totals(design, totals, first + j)[VS_SUM_R];
     if (model->has_effects)
         VS_TRY(sweep((pass_job){model, question, true, .details = details}, totals));
-    details->level = totals[LEVEL];
+    details->response_sum = totals[RESPONSE_SUM];
     return VARSTAB_OK;
 }

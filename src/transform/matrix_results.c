@@ -87,7 +87,9 @@ static void record_anova(const vs_matrix_model *model, const vs_matrix_details *
         const int term = design->basis.columns[design->basis.kept[k]].term;
         /* The features' means are measured from the mean of all. */
         double degrees = term < 0 ? -1 : 0,
-               squares = term < 0 ? -details->level * details->level / model->base.responses : 0;
+               squares =
+                   term < 0 ? -details->response_sum * details->response_sum / model->base.responses
+                            : 0;
         for (; k < design->basis.rank && design->basis.columns[design->basis.kept[k]].term == term;
              k++) {
             degrees += design->ranks[k];

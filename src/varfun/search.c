@@ -42,7 +42,7 @@ static void copy_fit(double *to_f, double *to_pull, const double *f, const doubl
 
 /* The ranks take the candidates in turn. Each starts from the same fit, so its result does not
  * depend on who computes it. All go on from the last one's fit. */
-static void run_wave(search *s, vs_sample *candidates, double *edf, int count) {
+static void run_wave(search *s, vs_evaluation *candidates, double *edf, int count) {
     vs_spline *spline = s->spline;
     const vs_comm *comm = count > 1 ? s->comm : &vs_comm_self;
     double results[2 * VS_WAVE] = {0};
@@ -87,7 +87,7 @@ static double scan(search *s) {
     double reached = 0;
     s->tolerance = scan_tolerance;
     for (curve->candidates = 0; curve->candidates < VS_MOST_CANDIDATES;) {
-        vs_sample *next = &curve->scan[curve->candidates];
+        vs_evaluation *next = &curve->scan[curve->candidates];
         double edf[VS_WAVE];
         for (int i = 0; i < width; i++)
             next[i].x = top - step * (curve->candidates + i);
@@ -107,7 +107,7 @@ static double scan(search *s) {
 /* The lowest dip, counting the smooth end. The rough end counts only if there is none, or if tied
  * rows keep it far from interpolating them. -1 if nothing could be fitted. */
 static int choose(const vs_curve *curve, bool rough_counts) {
-    const vs_sample *at = curve->scan;
+    const vs_evaluation *at = curve->scan;
     int best = -1;
     for (int i = 0; i < curve->candidates; i++) {
         bool last = i + 1 == curve->candidates;
@@ -132,7 +132,7 @@ static double search_widely(search *s, double tolerance) {
         restart(s->spline);
     if (!best || last)
         return curve->scan[best].x;
-    vs_sample found = curve->scan[best];
+    vs_evaluation found = curve->scan[best];
     s->tolerance = refine_tolerance;
     (void)criterion_at(s, found.x, &found.value);
     (void)vs_find_minimum((vs_function){criterion_at, s}, curve->scan[best + 1],
@@ -145,7 +145,7 @@ static double search_nearby(search *s, double t) {
     const double apart = 0.04, top = smooth_end(s);
     s->tolerance = refine_tolerance;
     for (int round = 0; round < 30 && t < top - apart; round++) {
-        vs_sample at[] = {{t, 0}, {t - apart, 0}, {t + apart, 0}};
+        vs_evaluation at[] = {{t, 0}, {t - apart, 0}, {t + apart, 0}};
         double edf[2];
         run_wave(s, at, edf, 1);
         run_wave(s, at + 1, edf, 2);

@@ -29,7 +29,7 @@ typedef struct {
     int64_t rows, knots, zeros;
     double lambda, edf;
     int candidates;
-    vs_sample scan[VS_MOST_CANDIDATES]; /* the criterion against log(lambda) */
+    vs_evaluation scan[VS_MOST_CANDIDATES]; /* the criterion against log(lambda) */
 } vs_curve;
 
 typedef struct {

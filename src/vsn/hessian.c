@@ -114,7 +114,7 @@ static vs_status factor_block(const vs_vsn_objective *objective, vs_vsn_hessian 
             if (element)
                 *element += blocks[3 * j + i];
         }
-    if (vs_vsn_pinned(objective, stratum)) { /* K is singular along the level: stiffen it */
+    if (vs_vsn_pinned(objective, stratum)) { /* K is singular along the common b: stiffen it */
         for (int i = 0; i < order; i++)
             hessian->work[i] = i % 2;
         vs_symmetric_add_outer(block, blocks[2] / objective->members, hessian->work);
@@ -130,7 +130,7 @@ static vs_status factor_block(const vs_vsn_objective *objective, vs_vsn_hessian 
 
 static void find_correction(const vs_vsn_objective *objective, vs_vsn_hessian *hessian) {
     double weight = vs_vsn_variance_weight(objective);
-    vs_vsn_hold_levels(objective, hessian->solved);
+    vs_vsn_hold_common_b(objective, hessian->solved);
     double rest = 1 - weight * vs_dot(objective->slope, hessian->solved, objective->size);
     hessian->definite = hessian->definite && rest > 0;
     hessian->correction = weight / rest;
@@ -156,7 +156,7 @@ vs_status vs_vsn_hessian_solve(vs_vsn_objective *objective, const double *vector
     double along = hessian->correction * vs_dot(hessian->solved, vector, objective->size);
     for (int i = 0; i < objective->size; i++)
         out[i] += along * hessian->solved[i];
-    vs_vsn_hold_levels(objective, out);
+    vs_vsn_hold_common_b(objective, out);
     return VARSTAB_OK;
 }
 

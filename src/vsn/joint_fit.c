@@ -45,7 +45,7 @@ static void leave_log_limit(joint_fit *fit, const double *before) {
         if (before[s] <= VS_LOG_LIMIT_Y || fit->objective.bounded)
             continue;
         if (vs_vsn_lowest(fit->model)[s] > 0)
-            vs_vsn_set_level(&fit->objective, s, 12, fit->point);
+            vs_vsn_set_common_b(&fit->objective, s, 12, fit->point);
         else
             restart_stratum(fit, s);
     }
@@ -69,7 +69,7 @@ static vs_status approach(joint_fit *fit) {
         if (!fit->newton.converged)
             restart_stratum(fit, s);
         else if (vs_vsn_lowest(model)[s] > 2)
-            vs_vsn_set_level(&fit->objective, s, 2, fit->point);
+            vs_vsn_set_common_b(&fit->objective, s, 2, fit->point);
     }
     return VARSTAB_OK;
 }
@@ -104,7 +104,7 @@ static void start_below(joint_fit *fit, double margin, double median_y) {
 }
 
 /* After a search that has run away. Another start may find a minimum clear of the lowest values. If
- * not, and only a few cells lie at alpha, the rest hardly depend on the level of b, which is then
+ * not, and only a few cells lie at alpha, the rest hardly depend on the common b, which is then
  * held. */
 static vs_status recover(joint_fit *fit, double tolerance) {
     const vs_vsn_model *model = fit->model;
@@ -118,7 +118,7 @@ static vs_status recover(joint_fit *fit, double tolerance) {
     vs_tell(model->context, VARSTAB_WARNING,
             "the likelihood has no maximum: it grows without bound as alpha closes in on single "
             "values. The "
-            "common level of b was held, with the medians near Y = %g, and all else is optimal; "
+            "common b was held, with the medians near Y = %g, and all else is optimal; "
             "the lowest few values are not reliable",
             bounded_median);
     fit->objective.bounded = true;
@@ -161,15 +161,15 @@ static vs_status choose_change(joint_fit *fit, int64_t *changed) {
     VS_TRY(vs_vsn_update(model, true));
     double *variance =
         vs_reallocate(&context->scratch, NULL, (size_t)matrix->rows * sizeof(double));
-    double *level = vs_reallocate(&context->scratch, NULL, (size_t)matrix->rows * sizeof(double));
+    double *means = vs_reallocate(&context->scratch, NULL, (size_t)matrix->rows * sizeof(double));
     VS_TRY(vs_agree_on_memory(context, NULL));
     for (int64_t i = 0; i < matrix->rows; i++) {
-        level[i] = model->usable[i] ? model->row_mean[i] : NAN;
+        means[i] = model->usable[i] ? model->row_mean[i] : NAN;
         variance[i] = model->row_squares[i] / (model->stats.row_counts[i] - 1);
     }
     vs_trimming trimming = {&matrix->grid.down,
                             matrix->rows,
-                            level,
+                            means,
                             variance,
                             model->calibration->stratum,
                             model->calibration->strata,
@@ -185,7 +185,7 @@ static vs_status choose_change(joint_fit *fit, int64_t *changed) {
     }
     *changed = vs_total(&matrix->grid.down, count);
     vs_free(&context->scratch, variance);
-    vs_free(&context->scratch, level);
+    vs_free(&context->scratch, means);
     return VARSTAB_OK;
 }
 
@@ -217,12 +217,12 @@ static vs_status fit_rounds(joint_fit *fit, int *fits) {
     return converge(fit, final_tolerance);
 }
 
-/* Gives pinned strata one level, whatever path led there. */
-static vs_status settle_levels(joint_fit *fit) {
+/* Gives pinned strata one common b, whatever path led there. */
+static vs_status settle_common_b(joint_fit *fit) {
     for (int repeat = 0; repeat < 2 && !fit->objective.bounded; repeat++) {
         for (int s = 0; s < fit->model->calibration->strata; s++)
             if (vs_vsn_pinned(&fit->objective, s))
-                vs_vsn_set_level(&fit->objective, s, VS_LIMIT_Y, fit->point);
+                vs_vsn_set_common_b(&fit->objective, s, VS_LIMIT_Y, fit->point);
         VS_TRY(converge(fit, final_tolerance));
     }
     return VARSTAB_OK;
@@ -307,7 +307,7 @@ vs_status vs_vsn_fit_jointly(vs_vsn_model *model, const double *start, vs_result
                                      &fit.objective.direct));
     VS_TRY(fit_rounds(&fit, &fits));
     fit.objective.history = NULL;
-    VS_TRY(settle_levels(&fit));
+    VS_TRY(settle_common_b(&fit));
     record_estimates(&fit, fits, result->record);
     if (vs_given(context, VS_OPTION_REPORT))
         json_object_set(result->plots, "convergence", fit.rounds);

@@ -64,7 +64,7 @@ static void gather_derivatives(vs_vsn_objective *objective, double *gradient) {
     }
 }
 
-void vs_vsn_hold_levels(const vs_vsn_objective *objective, double *vector) {
+void vs_vsn_hold_common_b(const vs_vsn_objective *objective, double *vector) {
     const size_t members = (size_t)objective->members;
     for (int s = 0; s < strata_of(objective); s++, vector += 2 * members) {
         if (!vs_vsn_pinned(objective, s))
@@ -108,7 +108,7 @@ static void factor_stratum(vs_vsn_objective *objective, int stratum) {
 /* `out` may be `vector`. */
 static void solve_strata(const vs_vsn_objective *objective, const double *vector, double *out) {
     vs_copy(out, vector, objective->size);
-    vs_vsn_hold_levels(objective, out);
+    vs_vsn_hold_common_b(objective, out);
     for (size_t s = 0, members = (size_t)objective->members; s < (size_t)strata_of(objective);
          s++) {
         double along[2] = {0};
@@ -123,7 +123,7 @@ static void solve_strata(const vs_vsn_objective *objective, const double *vector
                 out[2 * p + i] += w[i] * along[0] + w[2 + i] * along[1];
         }
     }
-    vs_vsn_hold_levels(objective, out);
+    vs_vsn_hold_common_b(objective, out);
 }
 
 static vs_status evaluate(void *state, const double *point, vs_objective *value, double *gradient) {
@@ -147,7 +147,7 @@ static vs_status evaluate(void *state, const double *point, vs_objective *value,
     vs_tell(model->context, VARSTAB_DETAIL, "pass %lld: F = %.9f, lowest Y = %.4g, b = %.6g",
             (long long)model->matrix->passes, value->value, *vs_vsn_lowest(model), point[1]);
     gather_derivatives(objective, gradient);
-    vs_vsn_hold_levels(objective, gradient);
+    vs_vsn_hold_common_b(objective, gradient);
     if (objective->members > 1) {
         for (int s = 0; s < strata_of(objective); s++)
             factor_stratum(objective, s);
@@ -194,7 +194,7 @@ static vs_status multiply(void *state, const double *vector, double *out) {
         out[i] = vs_dot(row, vector + i / 2 * 2, 2) - objective->rho * out[i] -
                  along * objective->slope[i];
     }
-    vs_vsn_hold_levels(objective, out);
+    vs_vsn_hold_common_b(objective, out);
     return VARSTAB_OK;
 }
 
@@ -247,8 +247,8 @@ static void advance(void *state, const double *point, const double *step, double
     }
 }
 
-void vs_vsn_set_level(const vs_vsn_objective *objective, int stratum, double lowest,
-                      double *point) {
+void vs_vsn_set_common_b(const vs_vsn_objective *objective, int stratum, double lowest,
+                         double *point) {
     double shift = log(lowest / vs_vsn_lowest(objective->model)[stratum]);
     for (size_t j = 0; j < (size_t)objective->members; j++)
         point[2 * ((size_t)stratum * objective->members + j) + 1] += shift;
@@ -272,7 +272,7 @@ static double crossing(const vs_vsn_objective *objective, int stratum, const dou
     return lowest > 0.85 * typical && outward > 0.25 * typical ? -2 * side * typical : 0;
 }
 
-/* Near the log limit F is c1 x + c2 x^2 in x = exp(-2 level), and Newton's step in the level
+/* Near the log limit F is c1 x + c2 x^2 in x = exp(-2 common_b), and Newton's step in the common b
  * exceeds 1/4 just when c1 is positive, so that F falls all the way. Each step would gain only 1/2.
  */
 static bool falls_to_log_limit(const vs_vsn_objective *objective, int stratum, const double *step) {
@@ -280,12 +280,12 @@ static bool falls_to_log_limit(const vs_vsn_objective *objective, int stratum, c
     const double *own = step + 2 * members * stratum, *reach = objective->reach + members * stratum;
     if (!(vs_vsn_lowest(objective->model)[stratum] > 10))
         return false;
-    double level = 0, rest = 0;
+    double common_b = 0, rest = 0;
     for (size_t j = 0; j < members; j++)
-        level += own[2 * j + 1] / (double)members;
+        common_b += own[2 * j + 1] / (double)members;
     for (size_t j = 0; j < members; j++)
-        rest = fmax(rest, fabs(own[2 * j]) * reach[j] + fabs(own[2 * j + 1] - level));
-    return level > 0.25 && rest < 0.1;
+        rest = fmax(rest, fabs(own[2 * j]) * reach[j] + fabs(own[2 * j + 1] - common_b));
+    return common_b > 0.25 && rest < 0.1;
 }
 
 static bool leap(void *state, const double *point, const double *step, double *out) {
@@ -300,7 +300,7 @@ static bool leap(void *state, const double *point, const double *step, double *o
             advance(state, point, step, measure(state, step).fraction, out);
         any = true;
         if (shift == 0)
-            vs_vsn_set_level(objective, s, VS_LIMIT_Y, out);
+            vs_vsn_set_common_b(objective, s, VS_LIMIT_Y, out);
         else
             for (size_t p = members * s; p < members * (s + 1); p++)
                 vs_vsn_advance_pair(point + 2 * p, (double[]){shift, 0}, 1, out + 2 * p);

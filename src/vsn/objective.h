@@ -15,7 +15,7 @@
 #include "vsn/model.h"
 
 /* Bounds on a stratum's lowest fitted Y. Past the first it is reported as in the log limit. Past
- * the second the common level of its b is held. Its results are then given at the third, where
+ * the second the common b is held. Its results are then given at the third, where
  * arsinh(Y) is log(2 Y) to 1e-10. */
 #define VS_LOG_LIMIT_Y 1e2
 #define VS_PINNED_Y 1e3
@@ -31,7 +31,7 @@ typedef struct {
     vs_vsn_model *model;
     int size;           /* of a point */
     int members;        /* pairs of the point in each stratum: the samples, or 1 for --calib none */
-    bool bounded;       /* every level is held, because F has no minimum */
+    bool bounded;       /* every common b is held, because F has no minimum */
     double *medians;    /* of each pair's y, roughly */
     double *overshoots; /* of each pair, while a step is bent */
     vs_vsn_hessian *direct; /* NULL for conjugate gradients */
@@ -69,10 +69,11 @@ static inline double vs_vsn_variance_weight(const vs_vsn_objective *objective) {
 void vs_vsn_set_point(vs_vsn_objective *objective, const double *point);
 
 /* Moves a stratum's b together, so that its lowest fitted Y is `lowest`. */
-void vs_vsn_set_level(const vs_vsn_objective *objective, int stratum, double lowest, double *point);
+void vs_vsn_set_common_b(const vs_vsn_objective *objective, int stratum, double lowest,
+                         double *point);
 
 /* Takes the common b out of the strata that are pinned. */
-void vs_vsn_hold_levels(const vs_vsn_objective *objective, double *vector);
+void vs_vsn_hold_common_b(const vs_vsn_objective *objective, double *vector);
 
 /* For one pair, with the variance given as rho: the gradient of F, and uu, ub and bb of B. */
 void vs_vsn_pair_derivatives(const double *sums, double rho, double gradient[2], double block[3]);

@@ -126,15 +126,15 @@ static bool fit_strata(sample *own, vs_newton *newton, vs_vsn_sample_fit *fits) 
 
 static void fit_rounds(sample *own, vs_arena *arena, vs_vsn_sample_fit *fits) {
     const vs_anchors *anchors = own->anchors;
-    double *level = VS_NEW(arena, double, own->count);
+    double *means = VS_NEW(arena, double, own->count);
     vs_newton newton;
     if (!vs_newton_create(
             &newton, arena,
             (vs_newton_problem){2, own, evaluate, precondition, NULL, measure, advance}))
         return;
     for (int64_t i = 0; i < own->count; i++)
-        level[i] = own->kept[i] ? own->means[i] : NAN;
-    vs_trimming trimming = {&vs_comm_self,   own->count,       level, own->squares, own->stratum,
+        means[i] = own->kept[i] ? own->means[i] : NAN;
+    vs_trimming trimming = {&vs_comm_self,   own->count,       means, own->squares, own->stratum,
                             anchors->strata, anchors->quantile};
     for (int round = 1; fit_strata(own, &newton, fits) && round < VS_MOST_FITS; round++) {
         if (anchors->quantile == 1 || !vs_trim(&trimming, arena, own->chosen) ||

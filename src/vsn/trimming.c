@@ -14,9 +14,9 @@ bool vs_trim(const vs_trimming *trimming, vs_arena *arena, int8_t *chosen) {
     const int group_count = (BANDS - 1) * trimming->strata;
     int32_t *groups = VS_NEW(arena, int32_t, rows);
     double *limits = VS_NEW(arena, double, 1 + group_count); /* the first is for no group */
-    vs_items levels = {trimming->comm, arena, trimming->level, NULL, rows, 1};
+    vs_items means = {trimming->comm, arena, trimming->means, NULL, rows, 1};
     vs_items scores = {trimming->comm, arena, trimming->score, groups, rows, group_count};
-    if (!vs_rank_bands(&levels, BANDS, groups))
+    if (!vs_rank_bands(&means, BANDS, groups))
         return false;
     for (int64_t i = 0; i < rows; i++) {
         chosen[i] = (int8_t)(groups[i] == 0);

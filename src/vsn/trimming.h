@@ -9,14 +9,14 @@ enum { VS_MOST_FITS = 7 };
 typedef struct {
     const vs_comm *comm; /* over which the rows are spread */
     int64_t rows;
-    const double *level; /* of each row; NaN if it is not usable */
+    const double *means; /* of each row; NaN if it is not usable */
     const double *score;
     const int32_t *stratum;
     int strata;
     double quantile;
 } vs_trimming;
 
-/* Collective. Cuts the rows into five bands by level, and marks the whole lowest band, and in each
+/* Collective. Cuts the rows into five bands by mean, and marks the whole lowest band, and in each
  * other band and stratum the rows whose score is at most the quantile. False if `arena` ran out. */
 bool vs_trim(const vs_trimming *trimming, vs_arena *arena, int8_t *chosen);
 
