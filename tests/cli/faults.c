@@ -32,6 +32,8 @@ static bool fails(const char *call, int descriptor) {
     (void)snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor);
     if (readlink(link, path, sizeof path - 1) < 0 || !strstr(path, file))
         return false;
+    if (strstr(path, ".sm") || strstr(path, ".lock")) /* MPI-IO's own files, named after ours */
+        return false;
     const int what = (int)strtol(fault + strlen(call) + 1, &rest, 10);
     const long first = strtol(rest + 1, NULL, 10);
     if (++uses == first && what < 0)
