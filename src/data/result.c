@@ -31,8 +31,8 @@ vs_status vs_match_samples(const vs_result *fit, const vs_matrix *matrix, const 
         positions[j] = (int)vs_dictionary_find(&index, name);
         if (positions[j] < 0)
             return VS_FAIL(context,
-                           "%s: the sample '%s' is not in the fit %s; %s, or leave the column out "
-                           "with --columns",
+                           "%s: the sample '%s' is not in the fit %s; %s, or leave it out "
+                           "with --exclude",
                            matrix->sample_table.origin, name, fit->origin, advice);
     }
     return VARSTAB_OK;

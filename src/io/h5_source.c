@@ -208,18 +208,12 @@ static vs_status choose_samples(vs_source *source, vs_arena *arena, vs_arena *ta
     vs_context *context = source->context;
     const vs_table *all = &source->samples;
     vs_column_choice *choices = VS_NEW(&context->scratch, vs_column_choice, all->rows);
-    int64_t *rows = VS_NEW(&context->scratch, int64_t, all->rows);
-    source->stored_samples = VS_NEW(arena, int, all->rows);
-    VS_TRY(vs_check_memory(context, arena));
+    bool *dropped = VS_NEW(&context->scratch, bool, all->rows);
+    VS_TRY(vs_check_memory(context, NULL));
     VS_TRY(vs_choose_by_option(context, source->path, &vs_table_column(all, 0)->text, choices));
-    int count = 0;
-    for (int64_t i = 0; i < all->rows; i++) {
-        source->stored_samples[i] = choices[i] == VS_VALUE ? count : -1;
-        if (choices[i] == VS_VALUE)
-            rows[count++] = i;
-    }
-    source->samples = vs_table_of_rows(tables, all, rows, count);
-    return VARSTAB_OK;
+    for (int64_t i = 0; i < all->rows; i++)
+        dropped[i] = choices[i] != VS_VALUE;
+    return vs_drop_samples(source, dropped, arena, tables);
 }
 
 vs_status vs_open_hdf5_source(vs_source *source, vs_arena *arena, vs_arena *tables) {

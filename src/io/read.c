@@ -131,9 +131,27 @@ static vs_status open_single(vs_data *data, const char *path, vs_spool *spool, v
     return VARSTAB_OK;
 }
 
+static vs_status check_exclusion(const vs_data *data) {
+    vs_context *context = data->context;
+    const char *pattern = vs_text(context, VS_OPTION_EXCLUDE);
+    const json_t *inputs = vs_get(data->record, "inputs");
+    if (!data->matrix.sample_table.rows)
+        return VS_FAIL(context, "%s: --exclude '%s' matches every sample", data->origin, pattern);
+    for (size_t i = 0; i < json_array_size(inputs); i++)
+        if (vs_get_number(json_array_get(inputs, i), "excluded") > 0)
+            return VARSTAB_OK;
+    vs_tell(context, VARSTAB_WARNING, "%s: --exclude '%s' matches no sample; their names are %s",
+            data->origin, pattern,
+            vs_strings_summary(&context->scratch,
+                               &vs_table_column(&data->matrix.sample_table, 0)->text, 8));
+    return VARSTAB_OK;
+}
+
 static vs_status annotate(vs_data *data, const vs_buffer *placed) {
     vs_matrix *matrix = &data->matrix;
     tell_inputs(data);
+    if (vs_given(data->context, VS_OPTION_EXCLUDE))
+        VS_TRY(check_exclusion(data));
     const vs_placed_source *first = VS_ITEMS(*placed, vs_placed_source);
     data->text_samples_in_rows = first && !first->source.dataset && first->source.lines_are_samples;
     data->own_annotations =
@@ -242,9 +260,11 @@ static vs_status load_table(vs_data *data, const char *path) {
 vs_status vs_read_table(vs_data *data, const char *path) {
     vs_context *context = data->context;
     VS_TRY(check_reading_options(context));
-    if (vs_given(context, VS_OPTION_SAMPLE_SHEET) || vs_given(context, VS_OPTION_COLUMNS))
+    if (vs_given(context, VS_OPTION_SAMPLE_SHEET) || vs_given(context, VS_OPTION_COLUMNS) ||
+        vs_given(context, VS_OPTION_EXCLUDE))
         return VS_MISUSE(
-            context, "--samples and --columns are for a matrix, but %s is read as a table", path);
+            context,
+            "--samples, --columns and --exclude are for a matrix, but %s is read as a table", path);
     data->table = vs_table_in(&data->arena, path, 0);
     VS_TRY(
         vs_agree(context, &data->arena, vs_is_root(context) ? load_table(data, path) : VARSTAB_OK));

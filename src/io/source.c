@@ -1,8 +1,45 @@
 #include "io/source.h"
 
 #include "core/record.h"
+#include "io/vendors.h"
 
 #include <math.h>
+
+vs_status vs_drop_samples(vs_source *source, const bool *dropped, vs_arena *arena,
+                          vs_arena *tables) {
+    vs_context *context = source->context;
+    const int64_t stored = source->lines_are_samples ? source->lines : source->line_length;
+    int64_t *kept = VS_NEW(&context->scratch, int64_t, stored);
+    int *places = VS_NEW(arena, int, stored), count = 0;
+    VS_TRY(vs_check_memory(context, arena));
+    for (int i = 0; i < stored; i++) {
+        const int sample = source->stored_samples ? source->stored_samples[i] : i;
+        places[i] = sample < 0 || dropped[sample] ? -1 : count;
+        if (places[i] >= 0)
+            kept[count++] = sample;
+    }
+    source->stored_samples = places;
+    source->samples = vs_table_of_rows(tables, &source->samples, kept, count);
+    return vs_check_memory(context, tables);
+}
+
+static vs_status exclude_samples(vs_source *source, vs_arena *arena, vs_arena *tables) {
+    vs_context *context = source->context;
+    const vs_strings *names = &vs_table_column(&source->samples, 0)->text;
+    vs_strings excluded = vs_strings_in(&context->scratch);
+    bool *matched;
+    VS_TRY(vs_match_option(context, VS_OPTION_EXCLUDE, names, &matched));
+    for (int64_t i = 0; i < source->samples.rows; i++)
+        if (matched[i])
+            vs_strings_add(&excluded, vs_string(names, i));
+    source->excluded = vs_strings_count(&excluded);
+    if (!source->excluded)
+        return VARSTAB_OK;
+    source->remarks =
+        vs_format(arena, "%s; --exclude leaves out %lld: %s", source->remarks,
+                  (long long)source->excluded, vs_strings_summary(&context->scratch, &excluded, 6));
+    return vs_drop_samples(source, matched, arena, tables);
+}
 
 vs_status vs_open_source(vs_context *context, const char *path, vs_arena *arena, vs_arena *tables,
                          vs_spool *spool, vs_source *source) {
@@ -16,6 +53,8 @@ vs_status vs_open_source(vs_context *context, const char *path, vs_arena *arena,
     VS_TRY(vs_input_open(context, &context->scratch, path, &input));
     VS_TRY(input.is_hdf5 ? vs_open_hdf5_source(source, arena, tables)
                          : vs_open_text_source(source, &input, arena, tables, spool));
+    if (vs_given(context, VS_OPTION_EXCLUDE))
+        VS_TRY(exclude_samples(source, arena, tables));
     return vs_unwind(
         context, mark,
         vs_table_index(context, &source->samples, "sample names", &(vs_dictionary){0}));
@@ -30,6 +69,7 @@ json_t *vs_describe_source(const vs_source *source) {
     vs_put_text(record, "format", source->format);
     vs_put_count(record, "features", source->features.rows);
     vs_put_count(record, "samples", source->samples.rows);
+    vs_put_count(record, "excluded", source->excluded);
     vs_put_flag(record, "zero_is_missing", source->zero_is_missing);
     vs_put_text(record, "description",
                 vs_format(scratch,

@@ -26,6 +26,7 @@ struct vs_source {
     int64_t lines_at_once; /* the fewest that are worth reading together */
     vs_read_lines *read;
     int *stored_samples; /* which sample each stored one is, or -1; NULL if all are taken */
+    int64_t excluded;    /* samples that the option "exclude" has left out */
     bool zero_is_missing, single;
 
     /* Text. */
@@ -40,6 +41,10 @@ struct vs_source {
 /* The tables go into `tables`, and all else that the source points to into `arena`. */
 vs_status vs_open_source(vs_context *context, const char *path, vs_arena *arena, vs_arena *tables,
                          vs_spool *spool, vs_source *source);
+
+/* Leaves out the marked ones of the source's present samples. */
+vs_status vs_drop_samples(vs_source *source, const bool *dropped, vs_arena *arena,
+                          vs_arena *tables);
 
 /* A new record of what was recognized. */
 json_t *vs_describe_source(const vs_source *source);

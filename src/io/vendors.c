@@ -84,28 +84,39 @@ vs_vendor vs_recognize_vendor(const vs_strings *names, vs_column_choice *choices
     return (vs_vendor){0};
 }
 
-vs_status vs_choose_by_option(vs_context *context, const char *path, const vs_strings *names,
-                              vs_column_choice *choices) {
-    if (!vs_given(context, VS_OPTION_COLUMNS))
-        return VARSTAB_OK;
-    const char *pattern = vs_text(context, VS_OPTION_COLUMNS);
-    const int64_t count = vs_strings_count(names);
+vs_status vs_match_option(vs_context *context, vs_option option, const vs_strings *names,
+                          bool **matched) {
+    const char *pattern = vs_text(context, option);
+    *matched = VS_NEW(&context->scratch, bool, vs_strings_count(names));
+    VS_TRY(vs_check_memory(context, NULL));
     regex_t regex;
     int error = regcomp(&regex, pattern, REG_EXTENDED | REG_NOSUB);
     if (error) {
         char cause[128];
         (void)regerror(error, &regex, cause, sizeof cause);
-        return VS_MISUSE(context, "--columns '%s' is not a regular expression: %s", pattern, cause);
+        return VS_MISUSE(context, "--%s '%s' is not a regular expression: %s",
+                         vs_option_name(option), pattern, cause);
     }
-    bool any = false;
-    for (int64_t i = 0; i < count; i++) {
-        choices[i] = regexec(&regex, vs_string(names, i), 0, NULL, 0) ? VS_ANNOTATION : VS_VALUE;
-        any |= choices[i] == VS_VALUE;
-    }
+    for (int64_t i = 0; i < vs_strings_count(names); i++)
+        (*matched)[i] = !regexec(&regex, vs_string(names, i), 0, NULL, 0);
     regfree(&regex);
+    return VARSTAB_OK;
+}
+
+vs_status vs_choose_by_option(vs_context *context, const char *path, const vs_strings *names,
+                              vs_column_choice *choices) {
+    if (!vs_given(context, VS_OPTION_COLUMNS))
+        return VARSTAB_OK;
+    bool *matched, any = false;
+    VS_TRY(vs_match_option(context, VS_OPTION_COLUMNS, names, &matched));
+    for (int64_t i = 0; i < vs_strings_count(names); i++) {
+        choices[i] = matched[i] ? VS_VALUE : VS_ANNOTATION;
+        any |= matched[i];
+    }
     if (any)
         return VARSTAB_OK;
-    return VS_FAIL(context, "%s: --columns '%s' matches no column; the names are %s", path, pattern,
+    return VS_FAIL(context, "%s: --columns '%s' matches no column; the names are %s", path,
+                   vs_text(context, VS_OPTION_COLUMNS),
                    vs_strings_summary(&context->scratch, names, 12));
 }
 

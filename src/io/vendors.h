@@ -21,4 +21,8 @@ vs_status vs_choose_by_option(vs_context *context, const char *path, const vs_st
 /* What MaxQuant has flagged among the features, as the end of a sentence in scratch, or "". */
 const char *vs_flagged_features(vs_context *context, const vs_table *features);
 
+/* Which names match the regular expression that `option` gives. In scratch. */
+vs_status vs_match_option(vs_context *context, vs_option option, const vs_strings *names,
+                          bool **matched);
+
 #endif

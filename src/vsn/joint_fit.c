@@ -82,7 +82,7 @@ static vs_status check_pairs(const vs_vsn_model *model) {
             return VS_FAIL(
                 model->context,
                 "%s: the sample '%s' shares only %.0f fitted features with the others%s, "
-                "too few to calibrate it; leave it out with --columns",
+                "too few to calibrate it; leave it out with --exclude",
                 model->matrix->sample_table.origin,
                 vs_table_id(&model->matrix->sample_table, p % samples), cells,
                 vs_in_stratum(model->calibration, p / samples));

@@ -169,7 +169,7 @@ static vs_status check_fit(const vs_vsn_model *model, const vs_vsn_sample_fit *f
         return VS_FAIL(
             context,
             "%s: the sample '%s' has values for only %.0f of the reference's features%s, "
-            "and a fit needs %s; leave it out with --columns, or lower --min-features",
+            "and a fit needs %s; leave it out with --exclude, or lower --min-features",
             samples->origin, name, fit->cells, vs_in_stratum(model->calibration, stratum),
             vs_text(context, VS_OPTION_MIN_FEATURES));
     if (fit->state == VS_SAMPLE_STUCK)

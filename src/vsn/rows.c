@@ -30,12 +30,12 @@ vs_status vs_vsn_model_create(vs_calibration *calibration, vs_vsn_model *model) 
         const char *origin = matrix->sample_table.origin;
         if (sample->observed == 0)
             return VS_FAIL(context,
-                           "%s: the sample '%s' has no values; leave it out with --columns", origin,
+                           "%s: the sample '%s' has no values; leave it out with --exclude", origin,
                            name);
         if (sample->lowest == sample->highest && matrix->features > 1)
             return VS_FAIL(context,
                            "%s: the sample '%s' is constant (every value is %g), so it cannot be "
-                           "calibrated; leave it out with --columns",
+                           "calibrated; leave it out with --exclude",
                            origin, name, sample->lowest);
     }
     return VARSTAB_OK;

@@ -381,3 +381,27 @@ def test_numeric_annotations_in_text_output_are_pointed_out():
     write_matrix("in.tsv", intensities(5, 2), entrez=range(5))
     assert "numbers ('entrez')" in ok("convert in.tsv --columns ^s -o out.tsv")["log"]
     assert "--columns" not in ok("convert in.tsv -o out.tsv")["log"]
+
+
+@pytest.mark.parametrize(
+    "inputs, ranks",
+    [("in.tsv", 1), ("in.h5 --columns '[1-4]'", 2), ("turned.tsv --samples-in-rows", 1)],
+)
+def test_excluded_samples_are_gone(inputs, ranks):
+    y = intensities(20, 5)
+    write_matrix("in.tsv", y)
+    write_matrix("turned.tsv", y.T, [f"s{j}" for j in range(5)], [f"g{i}" for i in range(20)])
+    ok("convert in.tsv -o in.h5")
+    summary = ok(f"convert {inputs} --exclude 's[02]' -o out.h5", ranks)
+    assert summary["sample_names"] == ["s1", "s3", "s4"] and not summary["feature_columns"]
+    close(values("out.h5"), y[:, [1, 3, 4]], 0)
+    assert "matches no sample" in ok(f"info {inputs} --exclude x")["warnings"][0]
+    fails(f"info {inputs} --exclude s", "matches every sample", ranks=ranks)
+
+
+def test_a_whole_file_may_be_excluded_from_a_join():
+    y = intensities(20, 3)
+    for j in range(3):
+        write_matrix(f"{j}.tsv", y[:, [j]], names=[f"s{j}"])
+    ok("convert 0.tsv 1.tsv 2.tsv --exclude s0 -o out.h5", 2)
+    close(values("out.h5"), y[:, 1:], 0)
