@@ -101,7 +101,7 @@ static vs_status write_from_root(const vs_output *output, bool report) {
 static vs_status plan(vs_result *result, vs_option option, vs_output *output) {
     vs_context *context = result->context;
     const bool residuals = option == VS_OPTION_RESIDUALS;
-    const vs_view *view = residuals ? &result->residuals : &result->values;
+    vs_view *view = residuals ? &result->residuals : &result->values;
     const vs_table *table = residuals ? &result->residual_table : &result->table;
     *output = (vs_output){vs_text(context, option), NULL, result};
     if (option == VS_OPTION_SAVE_FIT || option == VS_OPTION_REPORT)
@@ -114,6 +114,7 @@ static vs_status plan(vs_result *result, vs_option option, vs_output *output) {
     output->table = !view->fill && result->is_table && table->arena ? table : NULL;
     output->single = vs_given(context, VS_OPTION_FLOAT32) ||
                      (view->fill && !view->state && view->matrix->single);
+    view->single = output->single;
     if (!output->values && !output->table)
         return VS_MISUSE(
             context, "this result has nothing for --%s; residuals must be asked for before the fit",
@@ -187,6 +188,9 @@ static vs_status write_all(vs_result *result) {
     if (vs_get(result->record, "fit.file"))
         vs_strings_add(&inputs, vs_get_text(result->record, "fit.file"));
     VS_TRY(check_outputs(context, &inputs));
+    /* A report must not vouch for values that could not be written. */
+    if (vs_given(context, VS_OPTION_REPORT) && !vs_given(context, VS_OPTION_OUTPUT))
+        VS_TRY(result->values.fill ? vs_view_check(&result->values) : vs_complete_table(result));
     outputs all = {0};
     VS_TRY(write_truth(result, &all));
     for (int i = 0; i < VS_LENGTH(written); i++)

@@ -43,8 +43,10 @@ static vs_status fetch_values(const vs_result *result, int64_t first, int64_t ro
     if (!view->fill)
         return VS_MISUSE(result->context, "this result has no matrix of values");
     VS_TRY(check_range(result->context, first, rows, view->matrix->features));
-    return vs_view_fetch(view, (vs_rectangle){first, rows, 0, view->samples}, values, view->samples,
-                         1);
+    vs_view doubles = *view;
+    doubles.single = false;
+    return vs_view_fetch(&doubles, (vs_rectangle){first, rows, 0, view->samples}, values,
+                         view->samples, 1);
 }
 
 varstab_status varstab_result_values(varstab_result *result, int64_t first, int64_t rows,

@@ -76,6 +76,13 @@ const char *vs_size_text(vs_context *context, double bytes) {
     return vs_format(&context->scratch, "%.3g %s", bytes, units[unit]);
 }
 
+const char *vs_overflow_advice(const vs_context *context) {
+    return vs_given(context, VS_OPTION_INVERSE) ? "a number, so the input does not look "
+                                                  "transformed; for raw values, leave out --inverse"
+                                                : "a number; first divide the input by a typical "
+                                                  "value, which leaves Box-Cox's lambda as it is";
+}
+
 const char *varstab_error(const varstab_context *context) {
     return context ? context->error : "there is no context";
 }

@@ -89,6 +89,9 @@ int vs_threads(const vs_context *context);
 /* Seconds on a monotonic clock. */
 double vs_now(void);
 
+/* Ends the sentence "the result is too large for", with the way out. */
+const char *vs_overflow_advice(const vs_context *context);
+
 /* "1.5 GB", in scratch. */
 const char *vs_size_text(vs_context *context, double bytes);
 

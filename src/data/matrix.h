@@ -88,6 +88,11 @@ typedef struct {
     const void *cells;
 } vs_tile;
 
+/* The tile's rows, rounded up to whole strips. */
+static inline int vs_padded_rows(const vs_tile *tile) {
+    return (int)vs_ceiling_divide(tile->rows, VS_STRIP) * VS_STRIP;
+}
+
 /* Local. The tile at a local row; it is valid until the window moves. */
 vs_status vs_matrix_tile(vs_matrix *matrix, int64_t first, vs_tile *tile);
 
@@ -110,6 +115,11 @@ static inline double vs_tile_cell(const vs_tile *tile, int row, int column) {
 void vs_tile_column(const vs_tile *tile, int column, double *out);
 
 typedef void vs_visit(const void *job, const vs_tile *tile, vs_worker *worker);
+
+/* For a pass that keeps something of its own for each of vs_threads() threads. */
+static inline int vs_worker_index(const vs_matrix *matrix, const vs_worker *worker) {
+    return (int)(worker - matrix->pool.workers);
+}
 
 /* A worker's sums are `shared` over all samples, then `per_sample` for each local column. */
 typedef struct {

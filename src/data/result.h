@@ -58,4 +58,25 @@ vs_status vs_complete_table(vs_result *result);
 vs_status vs_match_samples(const vs_result *fit, const vs_matrix *matrix, const char *advice,
                            int *positions);
 
+/* On rank 0. For each feature of the data, its row in the fit's features, or -1. In scratch. */
+vs_status vs_match_features(const vs_result *fit, const vs_table *features, int64_t **rows);
+
+/* On rank 0. The numbers of a column that a fit has stored for its features. */
+vs_status vs_fit_column(const vs_result *fit, const char *name, const double **values);
+
+/* On rank 0. `shared` features are in both the result's data and the reference, which has `fitted`
+ * of them. Refuses fewer than `fewest` or too small a share; else says so and records it. */
+vs_status vs_check_overlap(vs_result *result, const vs_result *reference, int64_t shared,
+                           int64_t fitted, int64_t fewest);
+
+/* Local. The error for a key of a fit's record that does not hold what it should. */
+vs_status vs_damaged_fit(const vs_result *fit, const char *key);
+
+/* Local. Refuses to undo a transformation to log2 units on values that it cannot have given, as raw
+ * intensities are. `knee` is about where it turns from linear to logarithmic, in those units. */
+vs_status vs_check_transformed(const vs_result *result, const vs_column_stats *range, double knee);
+
+/* Local. Fails unless the reference is a fit by `method`. */
+vs_status vs_check_reference(const vs_result *reference, const char *method);
+
 #endif

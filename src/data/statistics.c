@@ -25,7 +25,7 @@ static void merge_all(void *from, void *into, int *count, MPI_Datatype *type) {
 static void count_tile(const void *argument, const vs_tile *tile, vs_worker *worker) {
     const stats_job *job = argument;
     const vs_matrix *matrix = job->matrix;
-    vs_column_stats *own = job->by_thread + (worker - matrix->pool.workers) * tile->columns;
+    vs_column_stats *own = job->by_thread + (size_t)vs_worker_index(matrix, worker) * tile->columns;
     for (int row = 0; row < tile->rows; row += VS_STRIP) {
         const double *y = vs_tile_strip(tile, row, worker->scratch);
         matrix->kernels->column_stats(y, tile->columns, own);
@@ -58,49 +58,6 @@ vs_status vs_compute_stats(vs_matrix *matrix, vs_arena *arena, vs_matrix_stats *
     vs_reduce(&matrix->grid.across, VS_SUM, stats->row_counts, matrix->rows);
     for (int j = 0; j < matrix->samples; j++)
         merge(&stats->total, &stats->samples[j]);
-    return VARSTAB_OK;
-}
-
-/* `first` is row * samples + column, the order of a text file. */
-static vs_status scan_block(vs_matrix *matrix, double bound, int64_t *count, int64_t *first,
-                            double *value) {
-    for (int64_t row = 0; row < matrix->rows; row += VS_TILE) {
-        vs_tile tile;
-        VS_TRY(vs_matrix_tile(matrix, row, &tile));
-        for (int j = 0; j < tile.columns; j++) {
-            double y[VS_TILE];
-            vs_tile_column(&tile, j, y);
-            for (int i = 0; i < tile.rows; i++) {
-                int64_t at =
-                    (matrix->first_row + row + i) * matrix->samples + matrix->first_column + j;
-                *count += y[i] <= bound;
-                if (y[i] <= bound && at < *first) {
-                    *first = at;
-                    *value = y[i];
-                }
-            }
-        }
-    }
-    return VARSTAB_OK;
-}
-
-vs_status vs_find_cells_up_to(vs_matrix *matrix, double bound, int64_t *count, const char **first) {
-    vs_context *context = matrix->context;
-    int64_t own = INT64_MAX;
-    double value = 0;
-    *count = 0;
-    VS_TRY(vs_agree(context, NULL, scan_block(matrix, bound, count, &own, &value)));
-    *count = vs_total(&context->world, *count);
-    int64_t at = own;
-    vs_reduce_counts(&context->world, VS_LOWEST, &at, 1);
-    value = at == own ? value : 0;
-    vs_reduce(&context->world, VS_SUM, &value, 1);
-    *first = "";
-    if (*count && vs_is_root(context))
-        *first = vs_format(&context->scratch, "%g for feature '%s' (row %lld) in sample '%s'",
-                           value, vs_table_id(&matrix->feature_table, at / matrix->samples),
-                           (long long)(at / matrix->samples) + 1,
-                           vs_table_id(&matrix->sample_table, at % matrix->samples));
     return VARSTAB_OK;
 }
 

@@ -13,9 +13,6 @@ typedef struct {
 /* Collective. */
 vs_status vs_compute_stats(vs_matrix *matrix, vs_arena *arena, vs_matrix_stats *stats);
 
-/* Collective. Counts the cells at or below `bound`, and describes the first of them, in scratch. */
-vs_status vs_find_cells_up_to(vs_matrix *matrix, double bound, int64_t *count, const char **first);
-
 /* Collective. A hash of all values and their positions, the same for any layout. It costs a pass,
  * so it is 0 unless a checkpoint needs it. */
 vs_status vs_matrix_fingerprint(vs_matrix *matrix, uint64_t *fingerprint);

@@ -2,6 +2,8 @@
 
 #include "parallel/exchange.h"
 
+#include <float.h>
+
 static void unchanged(const vs_view *view, const vs_tile *tile, int column, double *out) {
     (void)view;
     vs_tile_column(tile, column, out);
@@ -13,22 +15,64 @@ vs_view vs_view_of(vs_matrix *matrix, vs_view_column *fill, const void *state) {
         matrix->samples, matrix->first_column,    matrix->columns};
 }
 
+/* The first of `count` values that is too large to store, or -1. */
+static int find_overflow(const vs_view *view, const double *values, int count) {
+    const double largest = view->single ? FLT_MAX : DBL_MAX;
+    double found = 0; /* as a double and without a branch, the loop is vectorized */
+    for (int i = 0; i < count; i++)
+        found = fabs(values[i]) > largest ? 1 : found;
+    for (int i = 0; found != 0; i++)
+        if (fabs(values[i]) > largest)
+            return i;
+    return -1;
+}
+
+static vs_status overflow_error(const vs_view *view, int64_t row, int column, double value) {
+    vs_context *context = view->matrix->context;
+    return VS_FAIL(
+        context, "%s: the result for row %lld of the sample '%s' is too large for %s",
+        view->matrix->sample_table.origin, (long long)(view->matrix->first_row + row) + 1,
+        vs_table_id(view->sample_table, view->first_column + column),
+        isinf(value) ? vs_overflow_advice(context) : "single precision; leave out --float32");
+}
+
 vs_status vs_view_block(const vs_view *view, int64_t first, int64_t height, int column, int width,
                         double *out, int64_t stride) {
     vs_matrix *matrix = view->matrix;
+    int64_t overflow = INT64_MAX; /* its place in `out` */
     for (int64_t done = 0; done < height;) {
         vs_tile tile;
         VS_TRY(vs_matrix_tile(matrix, first + done, &tile));
         int64_t end = VS_MIN(height, matrix->window_first + matrix->window_rows - first);
-#pragma omp parallel for collapse(2) private(tile) num_threads(vs_threads(matrix->context))
+#pragma omp parallel for collapse(2) private(tile) reduction(min                                   \
+                                                             : overflow)                           \
+    num_threads(vs_threads(matrix->context))
         for (int64_t row = done; row < end; row += VS_TILE)
             for (int j = 0; j < width; j++) {
                 (void)vs_matrix_tile(matrix, first + row, &tile); /* it is in the window */
                 view->fill(view, &tile, column + j, out + j * stride + row);
+                const int at = find_overflow(view, out + j * stride + row, tile.rows);
+                if (at >= 0)
+                    overflow = VS_MIN(overflow, j * stride + row + at);
             }
         done = end;
     }
+    return overflow == INT64_MAX ? VARSTAB_OK
+                                 : overflow_error(view, first + overflow % stride,
+                                                  column + (int)(overflow / stride), out[overflow]);
+}
+
+static vs_status check_block(const vs_view *view, double *tile) {
+    VS_TRY(vs_check_memory(view->matrix->context, NULL));
+    for (int64_t first = 0; first < view->matrix->rows; first += VS_TILE)
+        VS_TRY(vs_view_block(view, first, 1, 0, view->columns, tile, VS_TILE));
     return VARSTAB_OK;
+}
+
+vs_status vs_view_check(const vs_view *view) {
+    vs_context *context = view->matrix->context;
+    return vs_agree(context, NULL,
+                    check_block(view, VS_NEW(&context->scratch, double, VS_TILE * view->columns)));
 }
 
 static vs_rectangle overlap(vs_rectangle a, vs_rectangle b) {

@@ -17,15 +17,20 @@ struct vs_view {
     const void *state;
     const vs_table *sample_table;
     int samples, first_column, columns;
+    bool single; /* its values are to be stored as floats */
 };
 
 /* Without `fill`, the values as they are. */
 vs_view vs_view_of(vs_matrix *matrix, vs_view_column *fill, const void *state);
 
 /* Local. Computes `height` local rows from `first`, a tile's start, for `width` local columns from
- * `column`, into out[j * stride + i]. `stride` is a multiple of VS_TILE. */
+ * `column`, into out[j * stride + i]. `stride` is a multiple of VS_TILE. Every value of a result
+ * passes through here, so this is where one that overflows is refused. */
 vs_status vs_view_block(const vs_view *view, int64_t first, int64_t height, int column, int width,
                         double *out, int64_t stride);
+
+/* Collective. Computes every value, only to refuse one that overflows. */
+vs_status vs_view_check(const vs_view *view);
 
 /* A range of global rows and columns. */
 typedef struct {

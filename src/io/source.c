@@ -84,9 +84,21 @@ json_t *vs_describe_source(const vs_source *source) {
     return record;
 }
 
+static void make_missing(double code, double *cells, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        cells[i] = cells[i] == code ? NAN : cells[i];
+}
+
 bool vs_clean_cells(const vs_source *source, double *cells, size_t count) {
-    for (size_t i = 0; source->zero_is_missing && i < count; i++)
-        cells[i] = cells[i] == 0 ? NAN : cells[i];
+    if (source->zero_is_missing)
+        make_missing(0, cells, count);
+    for (const char *token = vs_text(source->context, VS_OPTION_NA); source->dataset && *token;) {
+        const size_t length = strcspn(token, "\n");
+        double code;
+        if (length && vs_scan_decimal(token, '.', &code) == token + length)
+            make_missing(source->single ? (float)code : code, cells, count);
+        token += length + (token[length] != '\0');
+    }
     bool infinite = false;
     for (size_t i = 0; source->dataset && i < count; i++) /* text has been checked */
         infinite |= fabs(cells[i]) == INFINITY;

@@ -49,7 +49,8 @@ vs_status vs_drop_samples(vs_source *source, const bool *dropped, vs_arena *aren
 /* A new record of what was recognized. */
 json_t *vs_describe_source(const vs_source *source);
 
-/* Makes zeros missing if the source says so. Returns whether any cell is infinite. */
+/* Makes zeros missing if the source says so, and the numbers that the option "na" names. Returns
+ * whether any cell is infinite. */
 bool vs_clean_cells(const vs_source *source, double *cells, size_t count);
 
 /* The error for an infinite cell, at its place in the file. `samples` may be NULL. */

@@ -1,5 +1,7 @@
 #include "numerics/distributions.h"
 
+#include "core/basics.h"
+
 #include <gsl/gsl_cdf.h>
 #include <math.h>
 
@@ -21,4 +23,14 @@ double vs_f_quantile(double probability, double numerator, double denominator) {
         *(vs_f_tail(exp(middle), numerator, denominator) > 1 - probability ? &low : &high) = middle;
     }
     return exp(low);
+}
+
+/* Beyond the table, Choi's (1994) series for the median of the gamma distribution. */
+double vs_chi2_median(double degrees) {
+    static const double first[] = {0.4549364231, 1.386294361, 2.365973884,
+                                   3.35669398,   4.351460191, 5.348120627};
+    if (degrees <= VS_LENGTH(first))
+        return first[(int)degrees - 1];
+    const double x = 2 / degrees;
+    return degrees - 2.0 / 3 + 2 * x * (8.0 / 405 + x * (184.0 / 25515 + x * 2248.0 / 3444525));
 }

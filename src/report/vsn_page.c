@@ -15,6 +15,9 @@ static void judge(const vs_page *page, vs_verdict *verdict) {
                 before > 1.1 * after
                     ? "has helped"
                     : "has not made it flatter, though it has calibrated the samples");
+    if (vs_get(page->record, "diagnostics.sample_groups"))
+        vs_find(verdict, VS_POOR,
+                "The samples fall into groups that cannot be calibrated against each other.");
     if (poor)
         vs_find(verdict, VS_DOUBTFUL, "%zu sample%s far worse than %s.", poor,
                 poor == 1 ? " fits" : "s fit",

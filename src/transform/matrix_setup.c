@@ -3,6 +3,7 @@
 
 #include "core/hash.h"
 #include "core/record.h"
+#include "data/find_cells.h"
 #include "numerics/order.h"
 #include "parallel/exchange.h"
 

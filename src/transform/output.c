@@ -18,8 +18,7 @@ static void map(const mapping *m, int sample, int count, double *values) {
 
 static void fill(const vs_view *view, const vs_tile *tile, int column, double *out) {
     vs_tile_column(tile, column, out);
-    map(view->state, view->first_column + column,
-        (int)vs_ceiling_divide(tile->rows, VS_STRIP) * VS_STRIP, out);
+    map(view->state, view->first_column + column, vs_padded_rows(tile), out);
 }
 
 static void warn_of_lost(vs_context *context, int64_t lost) {

@@ -5,20 +5,7 @@
 #include "data/packing.h"
 #include "data/statistics.h"
 #include "parallel/exchange.h"
-#include "vsn/vsn.h"
-
-vs_status vs_match_features(const vs_result *fit, const vs_table *features, int64_t **rows) {
-    vs_context *context = fit->context;
-    vs_dictionary index;
-    if (!vs_table_width(&fit->features))
-        return VS_FAIL(context, "%s: the fit lists no features; save it again", fit->origin);
-    VS_TRY(vs_table_index(context, &fit->features, "IDs that match features to a fit", &index));
-    *rows = VS_NEW(&context->scratch, int64_t, features->rows);
-    VS_TRY(vs_check_memory(context, NULL));
-    for (int64_t row = 0; row < features->rows; row++)
-        (*rows)[row] = vs_dictionary_find(&index, vs_table_id(features, row));
-    return VARSTAB_OK;
-}
+#include "vsn/tail.h"
 
 static vs_status strata_by_option(vs_result *result, vs_calibration *calibration) {
     vs_factor factor;
@@ -79,11 +66,6 @@ static vs_status find_strata(vs_result *result, const vs_result *fit, vs_calibra
     return strata_by_option(result, calibration);
 }
 
-static vs_status damaged(const vs_result *fit, const char *key) {
-    return VS_FAIL(fit->context, "%s: the fit is damaged: '%s' has the wrong size", fit->origin,
-                   key);
-}
-
 vs_status vs_calibration_create(vs_result *result, const vs_result *fit, vs_calibration **made) {
     vs_context *context = result->context;
     vs_arena *arena = &result->arena;
@@ -101,11 +83,12 @@ vs_status vs_calibration_create(vs_result *result, const vs_result *fit, vs_cali
     calibration->strata = (int)VS_MAX(named, 1);
     calibration->stratum = VS_NEW_ROWS(arena, int32_t, matrix);
     calibration->pairs = VS_NEW(arena, vs_vsn_sample, vs_pair_count(calibration));
+    calibration->tails = VS_NEW(arena, vs_vsn_tail, vs_pair_count(calibration));
     calibration->offsets = VS_NEW(arena, double, calibration->strata);
     VS_TRY(vs_agree_on_memory(context, arena));
     if (fit && vs_get_numbers(fit->record, "offset", calibration->strata, calibration->offsets) !=
                    calibration->strata)
-        return damaged(fit, "offset");
+        return vs_damaged_fit(fit, "offset");
     return named ? vs_scatter(context, calibration->all_stratum, sizeof(int32_t), matrix->first_row,
                               matrix->rows, calibration->stratum)
                  : VARSTAB_OK;
@@ -118,42 +101,65 @@ const char *vs_in_stratum(const vs_calibration *calibration, int stratum) {
                      vs_string(&calibration->names, stratum));
 }
 
-static const vs_vsn_sample *pair_at(const vs_view *view, int stratum, int column) {
+static size_t pair_at(const vs_view *view, int stratum, int column) {
+    return (size_t)VS_MAX(stratum, 0) * view->samples + view->first_column + column;
+}
+
+/* The usual case, in one call of the kernel: one stratum, and no cell in the tail. */
+static bool calibrate_plainly(const vs_view *view, int column, int count, double *values) {
     const vs_calibration *calibration = view->state;
-    return calibration->pairs + (size_t)stratum * view->samples + view->first_column + column;
+    const vs_vsn_sample pair = calibration->pairs[pair_at(view, 0, column)];
+    const double start = calibration->tails[pair_at(view, 0, column)].start;
+    double in_tail = 0;
+    for (int i = 0; start > -INFINITY && i < count; i++)
+        in_tail = (values[i] - pair.alpha) * pair.scale < start ? 1 : in_tail;
+    if (in_tail != 0 || vs_strings_count(&calibration->names))
+        return false;
+    view->matrix->kernels->arsinh(values, count, pair.alpha, pair.scale, M_LOG2E,
+                                  *calibration->offsets, values);
+    return true;
 }
 
 static void calibrate(const vs_view *view, const vs_tile *tile, int column, double *out) {
     const vs_calibration *calibration = view->state;
-    const vs_kernels *kernels = view->matrix->kernels;
     const int32_t *stratum = calibration->stratum + tile->first;
-    int padded = (int)vs_ceiling_divide(tile->rows, VS_STRIP) * VS_STRIP;
+    const int padded = vs_padded_rows(tile);
+    const bool stratified = vs_strings_count(&calibration->names);
+    double big_y[VS_TILE];
     vs_tile_column(tile, column, out);
-    if (!vs_strings_count(&calibration->names)) {
-        const vs_vsn_sample *pair = pair_at(view, 0, column);
-        kernels->arsinh(out, padded, pair->alpha, pair->scale, M_LOG2E, *calibration->offsets, out);
+    if (calibrate_plainly(view, column, padded, out))
         return;
+    for (int i = 0; i < padded; i++) {
+        const vs_vsn_sample *pair = &calibration->pairs[pair_at(view, stratum[i], column)];
+        big_y[i] = stratum[i] < 0 ? NAN : (out[i] - pair->alpha) * pair->scale;
     }
+    view->matrix->kernels->arsinh(big_y, padded, 0, 1, M_LOG2E,
+                                  stratified ? 0 : *calibration->offsets, out);
     for (int i = 0; i < tile->rows; i++) {
-        const vs_vsn_sample *pair = pair_at(view, VS_MAX(stratum[i], 0), column);
-        out[i] = stratum[i] < 0 ? NAN : (out[i] - pair->alpha) * pair->scale;
+        const double start = calibration->tails[pair_at(view, stratum[i], column)].start;
+        const double offset = calibration->offsets[VS_MAX(stratum[i], 0)];
+        if (big_y[i] < start)
+            out[i] = vs_tail_value(start, big_y[i]) * M_LOG2E - offset;
+        else if (stratified)
+            out[i] -= offset;
     }
-    kernels->arsinh(out, padded, 0, 1, M_LOG2E, 0, out);
-    for (int i = 0; i < tile->rows; i++)
-        out[i] -= calibration->offsets[VS_MAX(stratum[i], 0)];
 }
 
 static void restore(const vs_view *view, const vs_tile *tile, int column, double *out) {
     const vs_calibration *calibration = view->state;
     vs_tile_column(tile, column, out);
     for (int i = 0; i < tile->rows; i++) {
-        int stratum = calibration->stratum[tile->first + i];
-        const vs_vsn_sample *pair = pair_at(view, VS_MAX(stratum, 0), column);
-        out[i] = stratum < 0
-                     ? NAN
-                     : sinh((out[i] + calibration->offsets[stratum]) * M_LN2) / pair->scale +
-                           pair->alpha;
+        const int stratum = calibration->stratum[tile->first + i];
+        const vs_vsn_sample *pair = &calibration->pairs[pair_at(view, stratum, column)];
+        const double start = calibration->tails[pair_at(view, stratum, column)].start;
+        const double h = stratum < 0 ? NAN : (out[i] + calibration->offsets[stratum]) * M_LN2;
+        const double big_y = sinh(h);
+        out[i] = (big_y < start ? vs_tail_inverse(start, h) : big_y) / pair->scale + pair->alpha;
     }
+}
+
+vs_view vs_restored_view(const vs_calibration *calibration) {
+    return vs_view_of(calibration->matrix, restore, calibration);
 }
 
 vs_view vs_calibrated_view(const vs_calibration *calibration) {
@@ -163,51 +169,22 @@ vs_view vs_calibrated_view(const vs_calibration *calibration) {
 vs_status vs_calibration_record(const vs_calibration *calibration, json_t *record) {
     vs_context *context = calibration->matrix->context;
     const int count = vs_pair_count(calibration), samples = calibration->matrix->samples;
-    double *a = VS_NEW(&context->scratch, double, 3 * (size_t)count);
+    double *a = VS_NEW(&context->scratch, double, 4 * (size_t)count);
     VS_TRY(vs_check_memory(context, NULL));
-    double *b = a + count, *alpha = b + count;
+    double *b = a + count, *alpha = b + count, *lowest = alpha + count;
     for (int p = 0; p < count; p++) {
         a[p] = -calibration->pairs[p].alpha * calibration->pairs[p].scale;
         b[p] = calibration->pairs[p].b;
         alpha[p] = calibration->pairs[p].alpha;
+        lowest[p] = calibration->tails[p].lowest_fitted;
     }
     vs_put_rows(record, "a", a, calibration->strata, samples);
     vs_put_rows(record, "b", b, calibration->strata, samples);
     vs_put_rows(record, "alpha", alpha, calibration->strata, samples);
+    vs_put_rows(record, "lowest_fitted", lowest, calibration->strata, samples);
     vs_put_numbers(record, "offset", calibration->offsets, calibration->strata);
     for (int64_t i = 0; i < vs_strings_count(&calibration->names); i++)
         json_array_append_new(vs_list_at(record, "strata"),
                               vs_json_text(vs_string(&calibration->names, i)));
-    return VARSTAB_OK;
-}
-
-static vs_status pairs_of_fit(const vs_result *fit, vs_calibration *calibration) {
-    vs_context *context = fit->context;
-    const vs_matrix *matrix = calibration->matrix;
-    int64_t fitted = (int64_t)json_array_size(vs_get(fit->record, "sample_names"));
-    int64_t count = fitted * calibration->strata;
-    double *alpha = VS_NEW(&context->scratch, double, 2 * count);
-    int *sample = VS_NEW(&context->scratch, int, matrix->samples);
-    VS_TRY(vs_check_memory(context, NULL));
-    if (!count || vs_get_numbers(fit->record, "alpha", count, alpha) != count ||
-        vs_get_numbers(fit->record, "b", count, alpha + count) != count)
-        return damaged(fit, "alpha' or 'b");
-    if (strcmp(vs_get_text(fit->record, "options.calib"), "none") != 0)
-        VS_TRY(vs_match_samples(fit, matrix, "normalize new samples with vsn --reference", sample));
-    for (int p = 0; p < vs_pair_count(calibration); p++) {
-        int64_t at = p / matrix->samples * fitted + sample[p % matrix->samples];
-        calibration->pairs[p] = vs_vsn_pair(alpha[at], alpha[count + at]);
-    }
-    return VARSTAB_OK;
-}
-
-vs_status vs_vsn_apply(vs_result *result, const vs_result *fit) {
-    vs_context *context = result->context;
-    vs_calibration *calibration;
-    VS_TRY(vs_calibration_create(result, fit, &calibration));
-    VS_TRY(vs_agree(context, NULL, pairs_of_fit(fit, calibration)));
-    result->values =
-        vs_view_of(calibration->matrix, vs_given(context, VS_OPTION_INVERSE) ? restore : calibrate,
-                   calibration);
     return VARSTAB_OK;
 }

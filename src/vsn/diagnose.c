@@ -2,31 +2,41 @@
 #include "vsn/fit.h"
 
 #include "core/record.h"
+#include "data/find_cells.h"
+#include "diagnostics/changes.h"
 #include "diagnostics/histograms.h"
+#include "diagnostics/overlap.h"
+#include "diagnostics/samples.h"
 #include "diagnostics/spread.h"
 #include "numerics/order.h"
+#include "vsn/tail.h"
 
-/* A sample fits poorly if its residual SD is this many times the median, or the reference's. */
-static const double poor_ratio = 2;
+/* In log2 units. A shift of the median feature beyond this spoils small fold changes. */
+static const double harmful_shift = 0.1;
 
-void vs_vsn_check_input(const vs_vsn_model *model, const double *start) {
+vs_status vs_vsn_check_input(const vs_vsn_model *model, const double *start,
+                             const vs_result *reference, vs_result *result) {
     const vs_column_stats *total = &model->stats.total;
     const int samples = model->matrix->samples;
-    /* Raw intensities reach far above their median, whatever their units; logarithms do not. */
-    int compact = 0;
-    for (size_t j = 0; j < (size_t)samples; j++)
-        compact += (model->stats.samples[j].highest - start[2 * j]) * exp(start[2 * j + 1]) < 12;
-    if (total->highest < 50 && 2 * compact > samples)
-        vs_tell(
-            model->context, VARSTAB_WARNING,
-            "the input looks already logged (its values run from %.3g to %.3g); vsn expects raw "
-            "intensities",
-            total->lowest, total->highest);
+    double *reach = VS_NEW(&model->context->scratch, double, samples);
+    double *observed = VS_NEW(&model->context->scratch, double, samples);
+    VS_TRY(vs_agree_on_memory(model->context, NULL));
+    for (size_t j = 0; j < (size_t)samples; j++) {
+        reach[j] = (model->stats.samples[j].highest - start[2 * j]) * exp(start[2 * j + 1]);
+        observed[j] = model->stats.samples[j].observed;
+    }
+    vs_warn_if_logged(model->context, "vsn", total->lowest, total->highest,
+                      vs_local_quantile(reach, samples, 0.5));
     if (total->zeros > 0.02 * total->observed && total->lowest >= 0)
         vs_tell(model->context, VARSTAB_WARNING,
                 "%.0f%% of the values are exact zeros; if they mean 'not measured', use "
                 "--zero-is-missing",
                 100 * total->zeros / total->observed);
+    if (reference || vs_is(model->context, VS_OPTION_CALIB, "none"))
+        return VARSTAB_OK;
+    const vs_view raw = vs_view_of(model->matrix, NULL, NULL);
+    return vs_group_by_overlap(&raw, observed, vs_object_at(result->record, "diagnostics"),
+                               &(vs_sample_groups){0});
 }
 
 /* A new sample's residuals hold its own error and that of the reference's means. */
@@ -40,7 +50,7 @@ static vs_status describe_samples(const vs_vsn_model *model, const vs_result *re
                                   json_t *diagnostics) {
     vs_context *context = model->context;
     const int samples = model->matrix->samples;
-    double *sd = VS_NEW(&context->scratch, double, 2 * samples);
+    double *sd = VS_NEW(&context->scratch, double, samples);
     VS_TRY(vs_check_memory(context, NULL));
     /* Residuals from a row's own mean are smaller than the errors. */
     double degrees = model->totals[VS_TOTAL_DEGREES];
@@ -51,62 +61,45 @@ static vs_status describe_samples(const vs_vsn_model *model, const vs_result *re
             sse += vs_vsn_sums(model, p)[VS_VSN_SSE];
             cells += vs_vsn_sums(model, p)[VS_VSN_CELLS];
         }
-        sd[j] = sd[samples + j] = sqrt(inflation * sse / cells) * M_LOG2E;
+        sd[j] = sqrt(inflation * sse / cells) * M_LOG2E;
     }
-    const double usual =
-        reference ? expected_sd(reference) : vs_local_quantile(sd + samples, samples, 0.5);
-    json_t *poor = vs_list_at(diagnostics, "poor_samples");
-    vs_buffer names = {.arena = &context->scratch};
-    for (int j = 0; j < samples; j++) {
-        const char *name = vs_table_id(&model->matrix->sample_table, j);
-        if (!(sd[j] > poor_ratio * usual))
-            continue;
-        json_array_append_new(poor, vs_json_text(name));
-        if (json_array_size(poor) <= 5)
-            vs_buffer_print(&names, "%s'%.80s' (%.3g)", names.size ? ", " : "", name, sd[j]);
-    }
-    vs_put_numbers(diagnostics, "residual_sd", sd, samples);
-    size_t count = json_array_size(poor);
-    if (count)
-        vs_tell(context, VARSTAB_WARNING,
-                "%zu sample%s far worse than %s, whose residual SD is about %.3g: %s%s", count,
-                count == 1 ? " fits" : "s fit", reference ? "those of the reference" : "the rest",
-                usual, vs_buffer_text(&names), count > 5 ? " and more" : "");
+    return vs_judge_samples(context, &model->matrix->sample_table, sd,
+                            reference ? expected_sd(reference) : NAN, diagnostics);
+}
+
+static bool is_below_alpha(const void *state, int64_t row, int sample, double y) {
+    const vs_calibration *calibration = state;
+    const int stratum = calibration->stratum[row];
+    return stratum >= 0 &&
+           y < calibration->pairs[(size_t)stratum * calibration->matrix->samples + sample].alpha;
+}
+
+/* In the log limit such cells lie in a tail, so there are none unless some do. */
+static vs_status count_cells_below_alpha(const vs_vsn_model *model, json_t *diagnostics) {
+    int64_t count = 0;
+    if (vs_get_number(diagnostics, "cells_in_tail") > 0)
+        VS_TRY(vs_find_cells(model->matrix, is_below_alpha, model->calibration, 0, &count,
+                             &(const char *){NULL}));
+    vs_put_count(diagnostics, "cells_below_alpha", count);
     return VARSTAB_OK;
 }
 
-static void count_below(const void *argument, const vs_tile *tile, vs_worker *worker) {
-    const vs_calibration *calibration = argument;
-    const vs_matrix *matrix = calibration->matrix;
-    int count = 0;
-    for (int i = 0; i < tile->rows; i++) {
-        int stratum = calibration->stratum[tile->first + i];
-        const vs_vsn_sample *pairs = calibration->pairs +
-                                     (size_t)VS_MAX(stratum, 0) * matrix->samples +
-                                     matrix->first_column;
-        for (int j = 0; stratum >= 0 && j < tile->columns; j++)
-            count += vs_tile_cell(tile, i, j) < pairs[j].alpha;
-    }
-    vs_sum_add(worker->sums, count);
-}
-
-static vs_status warn_of_cells_below(const vs_vsn_model *model, json_t *diagnostics) {
-    double count;
-    VS_TRY(vs_matrix_pass(model->matrix, &(vs_pass){count_below, model->calibration, .shared = 1},
-                          &count));
-    vs_put_count(diagnostics, "cells_below_alpha", (int64_t)count);
-    if (count > 0)
-        vs_tell(model->context, VARSTAB_WARNING,
-                "the fit is in the log limit, and %.0f cell%s outside it below the sample's offset "
-                "alpha; they get very low values",
-                count, count == 1 ? " lies" : "s lie");
+static vs_status warn_of_one_sided_changes(const vs_result *result, json_t *diagnostics) {
+    vs_changes changes;
+    VS_TRY(vs_estimate_changes(&result->values, &changes));
+    vs_put_number(diagnostics, "median_shift", changes.shift);
+    if (changes.shift > harmful_shift)
+        vs_tell(result->context, VARSTAB_WARNING,
+                "many features seem to change on one side, and have dragged the calibration: the "
+                "median feature now differs by %.2g log2 units between two sets of samples. "
+                "'varstab normalize' calibrates on the unchanged features alone",
+                changes.shift);
     return VARSTAB_OK;
 }
 
 static void logarithms(const vs_view *view, const vs_tile *tile, int column, double *out) {
     vs_tile_column(tile, column, out);
-    view->matrix->kernels->logarithm(out, (int)vs_ceiling_divide(tile->rows, VS_STRIP) * VS_STRIP,
-                                     0, M_LOG2E, out);
+    view->matrix->kernels->logarithm(out, vs_padded_rows(tile), 0, M_LOG2E, out);
 }
 
 /* Scaled to the variance of the errors. The rows' means are in output units by now. */
@@ -164,6 +157,10 @@ vs_status vs_vsn_diagnose(vs_vsn_model *model, const vs_result *reference, vs_re
     VS_TRY(vs_describe_spread(context, &before, "before", diagnostics, result->plots));
     VS_TRY(vs_describe_spread(context, &after, "after", diagnostics, result->plots));
     VS_TRY(vs_agree(context, NULL, describe_samples(model, reference, diagnostics)));
-    return vs_get_flag(result->record, "log_limit") ? warn_of_cells_below(model, diagnostics)
-                                                    : VARSTAB_OK;
+    VS_TRY(vs_warn_of_tails(calibration, model->stats.samples, diagnostics));
+    if (vs_get_flag(result->record, "log_limit"))
+        VS_TRY(count_cells_below_alpha(model, diagnostics));
+    return reference || vs_is(context, VS_OPTION_CALIB, "none")
+               ? VARSTAB_OK
+               : warn_of_one_sided_changes(result, diagnostics);
 }

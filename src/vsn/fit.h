@@ -10,8 +10,10 @@ vs_status vs_vsn_fit_jointly(vs_vsn_model *model, const double *start, vs_result
 vs_status vs_vsn_fit_to_reference(vs_vsn_model *model, const vs_result *reference,
                                   vs_result *result);
 
-/* Warns of data that look already logged, or as if zero meant missing. */
-void vs_vsn_check_input(const vs_vsn_model *model, const double *start);
+/* Warns of data that look already logged, or as if zero meant missing, and without a `reference` of
+ * samples that have too little in common. */
+vs_status vs_vsn_check_input(const vs_vsn_model *model, const double *start,
+                             const vs_result *reference, vs_result *result);
 
 /* Adds the diagnostics and the plots, and warns of what they show. `reference` may be NULL. */
 vs_status vs_vsn_diagnose(vs_vsn_model *model, const vs_result *reference, vs_result *result);

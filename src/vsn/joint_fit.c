@@ -3,6 +3,7 @@
 
 #include "core/record.h"
 #include "vsn/hessian.h"
+#include "vsn/tail.h"
 #include "vsn/trimming.h"
 
 enum { MOST_STEPS = 1000, MOST_ROUGH_STEPS = 30 };
@@ -119,7 +120,7 @@ static vs_status recover(joint_fit *fit, double tolerance) {
             "the likelihood has no maximum: it grows without bound as alpha closes in on single "
             "values. The "
             "common b was held, with the medians near Y = %g, and all else is optimal; "
-            "the lowest few values are not reliable",
+            "the lowest few values are not reliable. 'varstab normalize' has no such trouble",
             bounded_median);
     fit->objective.bounded = true;
     fit->objective.direct = NULL;
@@ -143,14 +144,16 @@ static vs_status converge(joint_fit *fit, double tolerance) {
             "%s: the samples can be calibrated to agree exactly, so there is no noise "
             "to fit; are they copies of one sample?",
             model->matrix->sample_table.origin);
-    if (!fit->newton.converged)
-        return VS_DIVERGE(
-            model->context,
-            "%s: no optimum was reached in %d steps. The likelihood has none if many "
-            "values are tied, as at a floor; name the lowest, %g, as missing with --na or "
-            "--zero-is-missing, and check that the values are raw intensities",
-            model->matrix->sample_table.origin, fit->newton.iterations, model->stats.total.lowest);
-    return VARSTAB_OK;
+    if (fit->newton.converged)
+        return VARSTAB_OK;
+    char lowest[VS_DECIMAL_SIZE];
+    vs_print_decimal(lowest, model->stats.total.lowest, false);
+    return VS_DIVERGE(
+        model->context,
+        "%s: no optimum was reached in %d steps. The likelihood has none if many values are tied, "
+        "as at a floor. 'varstab normalize' fits such data as they are; for vsn, name the lowest "
+        "value as missing with --na=%s, and check that the values are raw intensities",
+        model->matrix->sample_table.origin, fit->newton.iterations, lowest);
 }
 
 /* Fills fit->change, and counts the rows that it marks. */
@@ -313,11 +316,18 @@ vs_status vs_vsn_fit_jointly(vs_vsn_model *model, const double *start, vs_result
         json_object_set(result->plots, "convergence", fit.rounds);
     if (vs_given(context, VS_OPTION_SE))
         VS_TRY(vs_vsn_standard_errors(&fit.objective, result->record));
+    if (isfinite(vs_get_number(result->record, "se_b.0.0")) &&
+        vs_get_number(result->record, "features_trimmed") > 0)
+        vs_tell(context, VARSTAB_WARNING,
+                "trimming biases all b alike, so that b plus or minus two se_b covers the truth in "
+                "under 5%% of simulations; compare samples by se_b_difference, or give "
+                "--lts-quantile 1");
     if (vs_given(context, VS_OPTION_SUBSAMPLE)) {
         model->seen = memset(fit.change, 1, (size_t)model->matrix->rows);
         model->rows_current = false;
     }
     VS_TRY(vs_vsn_update(model, true));
     finish_calibration(&fit);
+    VS_TRY(vs_find_tails(model->calibration, model->kept));
     return record_features(model, result);
 }

@@ -2,30 +2,17 @@
 #include "vsn/fit.h"
 
 #include "core/hash.h"
-
 #include "core/record.h"
+#include "data/each_sample.h"
 #include "vsn/objective.h"
 #include "vsn/sample_fit.h"
-
-/* The least share of the smaller feature list that must be in both. Less suggests other IDs. */
-static const double least_overlap = 0.1;
+#include "vsn/tail.h"
 
 typedef struct {
     int64_t row;
     double mean;
     int32_t stratum;
 } anchor;
-
-static vs_status column_of(const vs_result *reference, const char *name, const double **values) {
-    const vs_column *column;
-    VS_TRY(
-        vs_table_require(reference->context, &reference->features, name, "a reference", &column));
-    if (column->kind != VS_REAL && column->kind != VS_LOGICAL)
-        return VS_FAIL(reference->context, "%s: the fit is damaged: '%s' has the wrong type",
-                       reference->origin, name);
-    *values = vs_numbers(column);
-    return VARSTAB_OK;
-}
 
 /* On rank 0. The result carries the reference's means on, so that it can serve as one itself. */
 static vs_status list_anchors(const vs_calibration *calibration, const vs_result *reference,
@@ -38,8 +25,8 @@ static vs_status list_anchors(const vs_calibration *calibration, const vs_result
     vs_dictionary index;
     VS_TRY(vs_match_features(reference, features, &rows));
     VS_TRY(vs_table_index(context, features, "IDs that match features to a fit", &index));
-    VS_TRY(column_of(reference, "vsn_mean", &means));
-    VS_TRY(column_of(reference, "vsn_used", &used));
+    VS_TRY(vs_fit_column(reference, "vsn_mean", &means));
+    VS_TRY(vs_fit_column(reference, "vsn_used", &used));
     for (int64_t i = 0; i < known; i++) {
         int64_t row = vs_dictionary_find(&index, vs_table_id(&reference->features, i));
         anchor found = {row, means[i],
@@ -48,23 +35,8 @@ static vs_status list_anchors(const vs_calibration *calibration, const vs_result
         if (row >= 0 && used[i] == 1 && isfinite(means[i]) && found.stratum >= 0)
             vs_buffer_append(list, &found, sizeof found);
     }
-    int64_t count = VS_COUNT(*list, anchor);
-    if ((double)count < vs_number(context, VS_OPTION_MIN_FEATURES) ||
-        (double)shared < least_overlap * (double)VS_MIN(known, features->rows))
-        return VS_FAIL(context,
-                       "%s: the overlap with the reference %s is too small: %lld of its %lld "
-                       "features, %lld of them fitted. The IDs here look like '%s' and there like "
-                       "'%s'; --id names another column",
-                       result->origin, reference->origin, (long long)shared, (long long)known,
-                       (long long)count, vs_table_id(features, 0),
-                       vs_table_id(&reference->features, 0));
-    vs_tell(context, VARSTAB_NOTE,
-            "%lld of %lld features are among the reference's %lld; %lld of them were fitted there",
-            (long long)shared, (long long)features->rows, (long long)known, (long long)count);
-    json_t *overlap = vs_object_at(result->record, "reference");
-    vs_put_text(overlap, "file", reference->origin);
-    vs_put_count(overlap, "features", known);
-    vs_put_count(overlap, "overlap", shared);
+    VS_TRY(vs_check_overlap(result, reference, shared, VS_COUNT(*list, anchor),
+                            (int64_t)vs_number(context, VS_OPTION_MIN_FEATURES)));
     vs_table_add_rows_of(&result->features, vs_table_find(&reference->features, "vsn_mean"), rows);
     vs_column *taken = vs_table_add_numbers(&result->features, "vsn_used", VS_LOGICAL, NULL);
     for (int64_t i = 0; taken && i < features->rows; i++)
@@ -106,58 +78,24 @@ static vs_status find_anchors(const vs_vsn_model *model, const vs_result *refere
 
 enum { FIT_SIZE = sizeof(vs_vsn_sample_fit) / sizeof(double) };
 
-/* Fits the samples [first, first + count) of each rank, whose whole columns it fetches. */
-static vs_status fit_batch(vs_vsn_model *model, const vs_anchors *anchors, int first, int count,
-                           vs_vsn_sample_fit *fits) {
-    vs_context *context = model->context;
-    const int64_t features = model->matrix->features;
-    vs_view raw = vs_view_of(model->matrix, NULL, NULL);
-    double *columns = VS_NEW(&context->scratch, double, count *features);
-    VS_TRY(vs_agree_on_memory(context, NULL));
-    VS_TRY(vs_view_fetch(&raw, (vs_rectangle){0, features, first, count}, columns, 1, features));
-#pragma omp parallel for schedule(dynamic) num_threads(vs_threads(context))
-    for (int j = first; j < first + count; j++)
-        vs_vsn_fit_sample(anchors, columns + (j - first) * features, &model->stats.samples[j],
-                          fits + (size_t)j * anchors->strata);
-    vs_free(&context->scratch, columns);
-    return VARSTAB_OK;
+typedef struct {
+    const vs_anchors *anchors;
+    const vs_column_stats *ranges;
+} sample_job;
+
+static void fit_sample(const void *argument, int sample, double *column, double *out) {
+    const sample_job *job = argument;
+    vs_vsn_fit_sample(job->anchors, column, &job->ranges[sample], (vs_vsn_sample_fit *)(void *)out);
 }
 
-/* A batch is held three times over while it is fetched. */
-static int batch_width(const vs_matrix *matrix) {
-    vs_context *context = matrix->context;
-    double room = vs_matrix_streams(matrix) ? vs_spare_bytes(matrix) : 48e6;
-    double width =
-        fmax(room / (3.0 * sizeof(double) * (double)matrix->features), vs_threads(context));
-    vs_reduce(&context->world, VS_LOWEST, &width, 1);
-    return (int)fmin(width, matrix->samples);
-}
-
-/* The checkpoint has an entry for each sample, so that any number of ranks can go on from it. */
 static vs_status fit_samples(vs_vsn_model *model, const vs_anchors *anchors,
                              vs_vsn_sample_fit *fits) {
-    vs_context *context = model->context;
-    const int samples = model->matrix->samples, ranks = context->world.size;
-    const int64_t size = (int64_t)FIT_SIZE * anchors->strata;
-    uint64_t key = vs_hash_bytes(0, anchors->means, (size_t)anchors->count * sizeof(double));
-    int done = 0, width = batch_width(model->matrix);
-    while (done < samples &&
-           vs_checkpoint_recall(&model->checkpoint, vs_mix(key, (uint64_t)done),
-                                &fits[(size_t)done * anchors->strata].state, size))
-        done++;
-    while (done < samples) {
-        vs_progress(context, "fitting", (double)done / samples);
-        int count = (int)VS_MIN((int64_t)width * ranks, samples - done);
-        int first = (int)vs_share_start(count, ranks, context->world.rank);
-        int end = (int)vs_share_start(count, ranks, context->world.rank + 1);
-        VS_TRY(fit_batch(model, anchors, done + first, end - first, fits));
-        vs_reduce(&context->world, VS_SUM, &fits[(size_t)done * anchors->strata].state,
-                  count * size);
-        for (; count; count--, done++)
-            VS_TRY(vs_checkpoint_record(&model->checkpoint, vs_mix(key, (uint64_t)done),
-                                        &fits[(size_t)done * anchors->strata].state, size));
-    }
-    return VARSTAB_OK;
+    const vs_view raw = vs_view_of(model->matrix, NULL, NULL);
+    const vs_sample_fits each = {
+        fit_sample, &(sample_job){anchors, model->stats.samples},
+        (int64_t)FIT_SIZE * anchors->strata,
+        vs_hash_bytes(0, anchors->means, (size_t)anchors->count * sizeof(double))};
+    return vs_fit_each_sample(&raw, &each, &model->checkpoint, &fits->state);
 }
 
 static vs_status check_fit(const vs_vsn_model *model, const vs_vsn_sample_fit *fit, int sample,
@@ -201,6 +139,7 @@ vs_status vs_vsn_fit_to_reference(vs_vsn_model *model, const vs_result *referenc
             &fits[(size_t)(p % samples) * calibration->strata + p / samples];
         VS_TRY(check_fit(model, fit, p % samples, p / samples));
         calibration->pairs[p] = vs_vsn_pair(fit->alpha, fit->b);
+        vs_set_tail(calibration, p, fit->alpha + fit->lowest * exp(-fit->b));
         evaluations += fit->evaluations;
         lowest = fmin(lowest, fit->lowest);
     }

@@ -11,9 +11,8 @@ static vs_status check_options(vs_result *result, const vs_result *reference) {
     if (uncalibrated && (reference || vs_given(context, VS_OPTION_STRATA)))
         return VS_MISUSE(context, "--calib none has one pair for the whole matrix, so it cannot be "
                                   "used with --strata or --reference");
-    if (reference && strcmp(vs_get_text(reference->record, "method"), "vsn") != 0)
-        return VS_FAIL(context, "%s: --reference needs a vsn fit, and this file comes from %s",
-                       reference->origin, vs_get_text(reference->record, "method"));
+    if (reference)
+        VS_TRY(vs_check_reference(reference, "vsn"));
     if (!reference && result->data->matrix.samples < 2)
         return VS_FAIL(
             context,
@@ -46,7 +45,7 @@ vs_status vs_vsn(vs_result *result, const vs_result *reference) {
     else
         VS_TRY(vs_vsn_choose_rows(&model));
     VS_TRY(vs_vsn_start(&model, start));
-    vs_vsn_check_input(&model, start);
+    VS_TRY(vs_vsn_check_input(&model, start, reference, result));
     VS_TRY(reference ? vs_vsn_fit_to_reference(&model, reference, result)
                      : vs_vsn_fit_jointly(&model, start, result));
     result->values = vs_calibrated_view(calibration);

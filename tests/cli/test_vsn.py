@@ -1,6 +1,10 @@
+import json
+import re
 import subprocess
+from pathlib import Path
 
 import dense
+import h5py
 import numpy as np
 import pytest
 from scipy import optimize
@@ -10,6 +14,7 @@ from support import (
     fails,
     intensities,
     ok,
+    run,
     same_bits,
     values,
     write_hdf5,
@@ -167,7 +172,97 @@ def test_a_likelihood_without_a_maximum_is_never_passed_off_as_one():
     fit = ok("vsn wide.h5 -o out.h5")
     assert fit["level_held"] and "no maximum" in fit["warnings"][0]
     write_hdf5("floor.h5", X=np.maximum(intensities(), 300).T)
-    fails("vsn floor.h5 -o none.h5", "floor.h5", "tied", "300", code=3)
+    fails("vsn floor.h5 -o none.h5", "floor.h5", "tied", "300", "varstab normalize", code=3)
+
+
+@pytest.mark.parametrize("name", ["floor.tsv", "floor.h5"])
+def test_the_advice_on_a_floor_works_as_it_is_printed(name):
+    y = np.maximum(intensities(), 300.123456789)
+    write_matrix("floor.tsv", y)
+    write_hdf5("floor.h5", X=y.T)
+    advice = re.search(r"--na=[\d.]+", run(f"vsn {name} -o out.h5").stderr)[0]
+    ok(f"vsn {name} -o out.h5 {advice}")
+    assert (np.isnan(values("out.h5")) == (y == y.min())).all()
+
+
+class TestTail:
+    """A fit in the log limit, and cells from far below alpha up to its lowest fitted ones."""
+
+    @pytest.fixture(autouse=True)
+    def fit_of_bright_features(self, in_own_folder):
+        random = np.random.default_rng(2)
+        bright = random.lognormal(12, 1, (2000, 1)) * random.lognormal(0, 0.2, (2000, 4)) + 1e5
+        write_matrix("bright.tsv", bright)
+        assert ok("vsn bright.tsv -o fit.h5 --lts-quantile 1")["log_limit"]
+        self.y = np.vstack([bright, np.linspace(0, 1.1e5, 500)[:, None] * np.ones(4)])
+        write_matrix("all.tsv", self.y)
+
+    def check(self, summary, axis=0):
+        h = values("out.h5")
+        assert (h > h[:2000].min(axis=axis) - 4).all() and (np.diff(h[2000:], axis=0) > 0).all()
+        assert "'g2000' (row 2001) in sample 's0'" in summary["warnings"][-1]
+        assert summary["diagnostics"]["cells_in_tail"] > 1000
+
+    def test_apply_and_its_inverse(self):
+        self.check(ok("apply fit.h5 all.tsv -o out.h5", 3))
+        close(values("out.h5")[:2000], values("fit.h5"), 0)
+        ok("apply fit.h5 out.h5 --inverse -o back.h5")
+        close(values("back.h5"), self.y, 1e-4)
+
+    def test_a_reference(self):
+        self.check(ok("vsn all.tsv --reference fit.h5 --lts-quantile 1 -o out.h5", 2))
+
+    def test_a_fit_of_the_first_release(self):
+        with h5py.File("fit.h5", "r+") as file:
+            record = json.loads(file["uns/varstab/json"][()])
+            del record["lowest_fitted"], file["uns/varstab/json"]
+            file["uns/varstab/json"] = json.dumps(record)
+        # It knows the lowest fitted value of the matrix, but not that of each sample.
+        self.check(ok("apply fit.h5 all.tsv -o out.h5", 2), axis=None)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_no_result_is_infinite(ranks):
+    write_matrix("in.tsv", abs(intensities()) + 1)
+    write_matrix("huge.tsv", intensities() * 1e40)
+    write_table("years.tsv", y=2020 - np.random.default_rng(0).exponential(5, 200))
+    for method in ("vsn", "glog"):
+        ok(f"{method} in.tsv --save-fit fit.h5")
+        fails("apply fit.h5 in.tsv --inverse -o o.h5", "does not look transformed", ranks=ranks)
+    fails("convert huge.tsv --float32 -o out.tsv", "row 1 ", "'s0'", "--float32", ranks=ranks)
+    for output in ("-o out.tsv", "--report r.html"):
+        fails(f"boxcox years.tsv --formula 'y ~ 1' {output}", "line 2", "too large", ranks=ranks)
+
+
+@pytest.mark.parametrize("shared, ranks, grid", [(0, 1, ""), (8, 4, "--grid 2x2")])
+def test_samples_without_features_in_common_are_named(shared, ranks, grid):
+    y = intensities(600, 6)
+    y[shared:300, [0, 2, 3]] = y[300:, [1, 4, 5]] = np.nan
+    write_matrix("in.tsv", y)
+    fit = ok(f"vsn in.tsv --report r.html {grid}", ranks)
+    assert sorted(fit["diagnostics"]["sample_groups"]) == [["s0", "s2", "s3"], ["s1", "s4", "s5"]]
+    assert "('s1', 's4', 's5')" in fit["log"] and "can be trusted" not in Path("r.html").read_text()
+
+
+def test_samples_that_are_linked_through_others_are_one_group():
+    y = intensities(900, 8)
+    for j in range(8):
+        y[: 100 * j, j] = y[100 * j + 200 :, j] = np.nan
+    write_matrix("in.tsv", y)
+    assert "sample_groups" not in ok("vsn in.tsv -o out.h5", 2)["diagnostics"]
+
+
+def test_changes_on_one_side_point_to_normalize():
+    y = intensities(1000, 6)
+    y[:400, 3:] *= 4
+    write_matrix("in.tsv", y)
+    assert "varstab normalize" in ok("vsn in.tsv -o out.h5")["warnings"][0]
+
+
+def test_the_standard_error_of_b_comes_with_its_warning():
+    write_matrix("in.tsv", intensities())
+    assert "se_b_difference" in ok("vsn in.tsv -o out.h5 --se")["warnings"][0]
+    assert not ok("vsn in.tsv -o out.h5 --se --lts-quantile 1")["warnings"]
 
 
 def test_warnings():
