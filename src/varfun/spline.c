@@ -1,7 +1,7 @@
 #include "varfun/spline.h"
 
 #include "core/basics.h"
-#include "varfun/smoother.h"
+#include "numerics/smoother.h"
 
 #include <gsl/gsl_sf_psi.h>
 #include <math.h>

@@ -1,4 +1,4 @@
-#include "varfun/smoother.h"
+#include "numerics/smoother.h"
 
 #include <math.h>
 

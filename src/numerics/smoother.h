@@ -4,8 +4,8 @@
  * It is the posterior mean of an integrated Wiener process, found by two square-root information
  * filters that run from the two ends. Nothing is divided by a gap between knots, so knots may
  * nearly coincide, and no sum cancels however many there are. Local. */
-#ifndef VS_VARFUN_SMOOTHER_H
-#define VS_VARFUN_SMOOTHER_H
+#ifndef VS_NUMERICS_SMOOTHER_H
+#define VS_NUMERICS_SMOOTHER_H
 
 #include <stddef.h>
 #include <stdint.h>
