@@ -136,14 +136,17 @@ VARSTAB_API void varstab_data_destroy(varstab_data *data);
 
 /* ---- Methods ---------------------------------------------------------------------------- */
 
-/* All are collective. The result refers to `data`, which must outlive it. glog and Box-Cox take a
- * matrix, or a table with the option "formula"; varfun takes a table or a matrix of replicates. */
+/* All are collective. The result refers to `data`, which must outlive it. normalize and vsn take a
+ * matrix. glog and Box-Cox take a matrix, or a table with the option "formula"; varfun takes a
+ * table or a matrix of replicates. */
+VARSTAB_API varstab_status varstab_normalize(varstab_data *data, varstab_result **result);
 VARSTAB_API varstab_status varstab_vsn(varstab_data *data, varstab_result **result);
 VARSTAB_API varstab_status varstab_glog(varstab_data *data, varstab_result **result);
 VARSTAB_API varstab_status varstab_boxcox(varstab_data *data, varstab_result **result);
 VARSTAB_API varstab_status varstab_varfun(varstab_data *data, varstab_result **result);
 
-/* Collective. The data as they are, with a summary of what they hold. */
+/* Collective. The data as they are, with a summary of what they hold. With the option "scale", an
+ * HDF5 result of normalize on that scale. */
 VARSTAB_API varstab_status varstab_describe(varstab_data *data, varstab_result **result);
 
 /* Collective. What a file holds and how it would be read: a matrix, a table or a saved fit. */

@@ -5,6 +5,7 @@
 #include "core/record.h"
 #include "data/statistics.h"
 #include "io/read.h"
+#include "normalize/normalize.h"
 #include "transform/transform.h"
 #include "varfun/varfun.h"
 #include "vsn/vsn.h"
@@ -101,19 +102,30 @@ static vs_status converged(vs_result *result, vs_status status) {
     return status;
 }
 
-static vs_status fit_vsn(vs_result *result, const vs_result *unused) {
+/* The two methods that take a matrix, and perhaps a reference. */
+static vs_status calibrate(vs_result *result, method *fit) {
     vs_context *context = result->context;
     vs_result *reference = NULL;
     vs_status status = result->data->is_matrix
                            ? VARSTAB_OK
-                           : VS_MISUSE(context, "vsn takes a matrix, not a table");
-    (void)unused;
+                           : VS_MISUSE(context, "%s takes a matrix, not a table",
+                                       vs_get_text(result->record, "method"));
     if (status == VARSTAB_OK && vs_given(context, VS_OPTION_REFERENCE))
         status = read_fit(context, vs_text(context, VS_OPTION_REFERENCE), &reference);
     if (status == VARSTAB_OK)
-        status = vs_vsn(result, reference);
+        status = fit(result, reference);
     varstab_result_destroy(reference);
     return converged(result, status);
+}
+
+static vs_status fit_normalize(vs_result *result, const vs_result *unused) {
+    (void)unused;
+    return calibrate(result, vs_normalize);
+}
+
+static vs_status fit_vsn(vs_result *result, const vs_result *unused) {
+    (void)unused;
+    return calibrate(result, vs_vsn);
 }
 
 static vs_status fit_transform(vs_result *result, const vs_result *unused) {
@@ -124,6 +136,10 @@ static vs_status fit_transform(vs_result *result, const vs_result *unused) {
 static vs_status fit_varfun(vs_result *result, const vs_result *unused) {
     (void)unused;
     return converged(result, vs_varfun(result));
+}
+
+varstab_status varstab_normalize(varstab_data *data, varstab_result **result) {
+    return call(data, "normalize", fit_normalize, NULL, result);
 }
 
 varstab_status varstab_vsn(varstab_data *data, varstab_result **result) {
@@ -149,6 +165,11 @@ static vs_status apply(vs_result *result, const vs_result *fit) {
     vs_put_text(applied, "file", fit->origin);
     vs_put_text(applied, "method", name);
     vs_put_flag(result->record, "inverse", vs_given(context, VS_OPTION_INVERSE));
+    if (!strcmp(name, "normalize") && result->data->is_matrix)
+        return vs_normalize_apply(result, fit);
+    if (vs_given(context, VS_OPTION_SCALE))
+        return VS_MISUSE(context, "%s: --scale is for a fit of normalize, and this is one of %s",
+                         fit->origin, name);
     if (!strcmp(name, "vsn") && result->data->is_matrix)
         return vs_vsn_apply(result, fit);
     if (!strcmp(name, "glog") || !strcmp(name, "boxcox"))
@@ -184,6 +205,10 @@ static vs_status describe(vs_result *result, const vs_result *unused) {
     }
     vs_matrix *matrix = &data->matrix;
     result->values = vs_view_of(matrix, NULL, NULL);
+    if (vs_given(result->context, VS_OPTION_SCALE))
+        VS_TRY(vs_normalize_rescale(result));
+    else
+        json_object_set_new(result->record, "transformation", json_deep_copy(data->transformation));
     vs_put_text(result->record, "precision", matrix->single ? "float32" : "float64");
     list_columns(result->record, "feature_columns", &matrix->feature_table, 1);
     list_columns(result->record, "sample_columns", &matrix->sample_table, 1);

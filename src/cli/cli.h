@@ -55,6 +55,7 @@ void catch_signals(bool has_checkpoint);
 void direct_signals_to(varstab_context *context); /* NULL when it is gone */
 
 /* summary.c */
+void summarize_normalize(const varstab_result *result);
 void summarize_vsn(const varstab_result *result);
 void summarize_transform(const varstab_result *result);
 void summarize_varfun(const varstab_result *result);

@@ -9,20 +9,34 @@ static varstab_status read_input(varstab_context *context, const request *asked,
                     : varstab_read_matrix(context, asked->file_count, asked->files, &made->data);
 }
 
-/* A fit's column of strata may stand in the input too, and must not be read as a sample. */
+/* A fit's columns of strata and controls may stand in the input too, and must not be read as
+ * samples. */
 static varstab_status read_fit(varstab_context *context, const request *asked, const char *path,
                                products *made) {
     varstab_status status = varstab_read_fit(context, path, &made->fit);
-    if (status || setting(asked, "strata"))
-        return status;
-    return varstab_set(context, "strata", varstab_result_text(made->fit, "options.strata"));
+    if (!status && !setting(asked, "strata"))
+        status = varstab_set(context, "strata", varstab_result_text(made->fit, "options.strata"));
+    if (!status && !setting(asked, "controls"))
+        status =
+            varstab_set(context, "controls", varstab_result_text(made->fit, "options.controls"));
+    return status;
+}
+
+static varstab_status read_to_calibrate(varstab_context *context, const request *asked,
+                                        products *made) {
+    const char *reference = setting(asked, "reference");
+    varstab_status status = reference ? read_fit(context, asked, reference, made) : VARSTAB_OK;
+    return status ? status : read_input(context, asked, false, made);
+}
+
+static varstab_status run_normalize(varstab_context *context, const request *asked,
+                                    products *made) {
+    varstab_status status = read_to_calibrate(context, asked, made);
+    return status ? status : varstab_normalize(made->data, &made->result);
 }
 
 static varstab_status run_vsn(varstab_context *context, const request *asked, products *made) {
-    const char *reference = setting(asked, "reference");
-    varstab_status status = reference ? read_fit(context, asked, reference, made) : VARSTAB_OK;
-    if (!status)
-        status = read_input(context, asked, false, made);
+    varstab_status status = read_to_calibrate(context, asked, made);
     return status ? status : varstab_vsn(made->data, &made->result);
 }
 
@@ -72,7 +86,10 @@ static varstab_status run_info(varstab_context *context, const request *asked, p
 }
 
 const command commands[] = {
-    {"vsn", "IN... -o OUT", "calibrate and stabilize a matrix",
+    {"normalize", "IN... -o OUT", "calibrate samples and make their noise even; start here",
+     "raw.tsv -o normalized.tsv --report report.html", 1, INT_MAX, true, run_normalize,
+     summarize_normalize},
+    {"vsn", "IN... -o OUT", "fit the vsn model of Huber and others",
      "raw.tsv -o normalized.tsv --report report.html", 1, INT_MAX, true, run_vsn, summarize_vsn},
     {"glog", "IN... [-o OUT]", "estimate the generalized log together with a linear model",
      "raw.tsv --samples sheet.tsv --design '~ dose' --alpha estimate", 1, INT_MAX, false, run_glog,

@@ -73,9 +73,50 @@ static void print_flatness(const place *top) {
                number(top, "diagnostics.sd_ratio_before"));
 }
 
+/* Each key is that of a list over the samples. */
+static void print_samples(const place *top, const char *const *keys, const char *const *titles,
+                          int columns) {
+    const int samples = length(top, "sample_names");
+    for (int j = -1; j < samples && j < MOST_LISTED; j++) {
+        char key[64];
+        for (int i = 0; i < columns; i++) {
+            (void)snprintf(key, sizeof key, "%s.%d", keys[i], j);
+            if (j < 0)
+                printf(" %12s", titles[i]);
+            else
+                print_cell(number(top, key), 12);
+        }
+        (void)snprintf(key, sizeof key, "sample_names.%d", j);
+        printf("  ");
+        print_name(j < 0 ? "sample" : text(top, key), 0);
+        printf("\n");
+    }
+    print_rest(samples);
+}
+
+void summarize_normalize(const varstab_result *result) {
+    const place top = {result, ""};
+    printf("normalize: ");
+    print_shape(&top);
+    printf("; %scalibrated on %.0f %s%s\n", *text(&top, "reference.file") ? "each " : "",
+           number(&top, "features_used"),
+           number(&top, "on_controls") == 1 ? "controls" : "features",
+           *text(&top, "reference.file") ? " of the reference" : "");
+    printf("The values are on the %s scale%s\n", text(&top, "transformation.scale"),
+           strcmp(text(&top, "transformation.scale"), "stabilized") != 0
+               ? ""
+               : "; for fold changes, use --scale log2");
+    if (!isnan(number(&top, "diagnostics.changed_share")))
+        printf("About %.0f%% of the features seem to change\n",
+               100 * number(&top, "diagnostics.changed_share"));
+    print_flatness(&top);
+    print_samples(&top, (const char *[]){"diagnostics.residual_sd", "a", "b"},
+                  (const char *[]){"residual SD", "offset a", "log gain b"}, 3);
+}
+
 void summarize_vsn(const varstab_result *result) {
     const place top = {result, ""};
-    const int samples = length(&top, "sample_names"), strata = length(&top, "a");
+    const int strata = length(&top, "a");
     printf("vsn: ");
     print_shape(&top);
     if (strata > 1)
@@ -92,21 +133,7 @@ void summarize_vsn(const varstab_result *result) {
     static const char *const keys[] = {"diagnostics.residual_sd", "a.0", "b.0", "se_a.0", "se_b.0"};
     static const char *const titles[] = {"residual SD", "a", "b", "se(a)", "se(b)"};
     const int columns = strata > 1 ? 1 : length(&top, "se_b") ? 5 : 3;
-    for (int j = -1; j < samples && j < MOST_LISTED; j++) {
-        char key[64];
-        for (int i = 0; i < columns; i++) {
-            (void)snprintf(key, sizeof key, "%s.%d", keys[i], j);
-            if (j < 0)
-                printf(" %12s", titles[i]);
-            else
-                print_cell(number(&top, key), 12);
-        }
-        (void)snprintf(key, sizeof key, "sample_names.%d", j);
-        printf("  ");
-        print_name(j < 0 ? "sample" : text(&top, key), 0);
-        printf("\n");
-    }
-    print_rest(samples);
+    print_samples(&top, keys, titles, columns);
 }
 
 static void print_interval(const place *at, const char *low, const char *high) {
@@ -212,9 +239,10 @@ void summarize_data(const varstab_result *result) {
     if (!strcmp(text(&top, "kind"), "fit")) {
         const char *method = text(&top, "method");
         printf("A saved fit, from varstab %s\n", text(&top, "version"));
-        (!strcmp(method, "vsn")      ? summarize_vsn
-         : !strcmp(method, "varfun") ? summarize_varfun
-                                     : summarize_transform)(result);
+        (!strcmp(method, "normalize") ? summarize_normalize
+         : !strcmp(method, "vsn")     ? summarize_vsn
+         : !strcmp(method, "varfun")  ? summarize_varfun
+                                      : summarize_transform)(result);
         return;
     }
     if (!strcmp(text(&top, "method"), "info")) {

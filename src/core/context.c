@@ -4,6 +4,7 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -40,16 +41,19 @@ vs_status vs_unwind(vs_context *context, vs_mark mark, vs_status status) {
 }
 
 void vs_tell(vs_context *context, varstab_message_kind kind, const char *format, ...) {
-    char message[VS_MESSAGE_SIZE];
+    char fallback[] = "there was no memory for this message", *message;
     va_list arguments;
     va_start(arguments, format);
-    (void)vsnprintf(message, sizeof message, format, arguments);
+    const bool made = vasprintf(&message, format, arguments) >= 0; /* it may list many names */
     va_end(arguments);
+    message = made ? message : fallback;
     disarm(message);
     if (kind == VARSTAB_WARNING)
         json_array_append_new(context->warnings, vs_json_text(message));
     if (context->handler && vs_is_root(context))
         context->handler(context->handler_user, kind, message, 0);
+    if (made)
+        free(message);
 }
 
 void vs_progress(vs_context *context, const char *stage, double fraction) {

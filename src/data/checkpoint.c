@@ -22,7 +22,8 @@ static uint64_t hash_settings(const vs_context *context, const char *method) {
     uint64_t hash = vs_hash_text(0, method);
     for (vs_option option = 0; option < VS_OPTION_COUNT; option++) {
         const char *topic = varstab_option((int)option, VARSTAB_OPTION_TOPIC);
-        bool counts = !strcmp(topic, "vsn") || !strcmp(topic, "Model") || option == VS_OPTION_SEED;
+        bool counts =
+            !strcmp(topic, "Calibration") || !strcmp(topic, "Model") || option == VS_OPTION_SEED;
         if (counts && !vs_is(context, option, varstab_option((int)option, VARSTAB_OPTION_DEFAULT)))
             hash =
                 vs_hash_text(vs_hash_text(hash, vs_option_name(option)), vs_text(context, option));

@@ -1,6 +1,7 @@
 #include "data/result.h"
 
 #include "core/record.h"
+#include "parallel/exchange.h"
 
 vs_table vs_table_extending(vs_result *result, const vs_table *input) {
     vs_table table = vs_table_in(&result->arena, input->origin, input->rows);
@@ -90,6 +91,31 @@ vs_status vs_fit_column(const vs_result *fit, const char *name, const double **v
         return vs_damaged_fit(fit, name);
     *values = vs_numbers(column);
     return VARSTAB_OK;
+}
+
+static vs_status match_fit_column(const vs_result *fit, const vs_table *features, const char *name,
+                                  double **matched) {
+    const double *stored;
+    int64_t *rows;
+    *matched = VS_NEW(&fit->context->scratch, double, features->rows);
+    VS_TRY(vs_match_features(fit, features, &rows));
+    VS_TRY(vs_fit_column(fit, name, &stored));
+    for (int64_t i = 0; i < features->rows; i++)
+        (*matched)[i] = rows[i] < 0 ? NAN : stored[rows[i]];
+    return VARSTAB_OK;
+}
+
+vs_status vs_scatter_fit_column(const vs_result *fit, const vs_matrix *matrix, const char *name,
+                                double *values) {
+    vs_context *context = fit->context;
+    const vs_mark mark = vs_arena_mark(&context->scratch);
+    double *all = NULL;
+    VS_TRY(vs_agree(context, NULL,
+                    vs_is_root(context) ? match_fit_column(fit, &matrix->feature_table, name, &all)
+                                        : VARSTAB_OK));
+    return vs_unwind(
+        context, mark,
+        vs_scatter(context, all, sizeof *all, matrix->first_row, matrix->rows, values));
 }
 
 vs_status vs_check_overlap(vs_result *result, const vs_result *reference, int64_t shared,

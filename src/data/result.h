@@ -18,6 +18,8 @@ struct varstab_data {
     const char *anndata_path;  /* an input whose other contents an HDF5 result keeps, or NULL */
     bool whole_features, whole_samples; /* so that its varm and obsm still apply */
 
+    const json_t *transformation; /* that normalize has stored with the values, or NULL */
+
     vs_table table; /* the columns are on rank 0 only */
 
     int64_t given_rows; /* this rank's, if the caller supplied the data; else -1 */
@@ -63,6 +65,10 @@ vs_status vs_match_features(const vs_result *fit, const vs_table *features, int6
 
 /* On rank 0. The numbers of a column that a fit has stored for its features. */
 vs_status vs_fit_column(const vs_result *fit, const char *name, const double **values);
+
+/* Collective. The same for the matrix's local rows, matched by ID; NaN where the fit lacks one. */
+vs_status vs_scatter_fit_column(const vs_result *fit, const vs_matrix *matrix, const char *name,
+                                double *values);
 
 /* On rank 0. `shared` features are in both the result's data and the reference, which has `fitted`
  * of them. Refuses fewer than `fewest` or too small a share; else says so and records it. */

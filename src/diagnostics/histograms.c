@@ -118,3 +118,19 @@ vs_status vs_plot_samples(const vs_view *values, double low, double high, json_t
     vs_free(&context->scratch, histograms.counts);
     return VARSTAB_OK;
 }
+
+static void fill_logarithms(const vs_view *view, const vs_tile *tile, int column, double *out) {
+    const vs_view *raw = view->state;
+    raw->fill(raw, tile, column, out);
+    view->matrix->kernels->logarithm(out, vs_padded_rows(tile), 0, M_LOG2E, out);
+}
+
+vs_view vs_log2_view(const vs_view *raw) {
+    return vs_view_of(raw->matrix, fill_logarithms, raw);
+}
+
+vs_status vs_plot_log_samples(const vs_view *raw, double lowest, double highest, json_t *plot) {
+    const double widest = 32, top = log2(highest);
+    const vs_view logarithms = vs_log2_view(raw);
+    return vs_plot_samples(&logarithms, fmax(log2(lowest), top - widest), top, plot);
+}

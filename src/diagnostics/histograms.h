@@ -26,4 +26,10 @@ vs_status vs_plot_qq_of_view(const vs_view *residuals, double sd, json_t *plots)
  * spaced ones. Values outside [low, high] count as at its ends. */
 vs_status vs_plot_samples(const vs_view *values, double low, double high, json_t *plot);
 
+/* The same for log2 of the positive values of a view, which lie between `lowest` and `highest`. */
+vs_status vs_plot_log_samples(const vs_view *raw, double lowest, double highest, json_t *plot);
+
+/* Local. log2 of a view's positive values. `raw` must outlive it. */
+vs_view vs_log2_view(const vs_view *raw);
+
 #endif

@@ -1,6 +1,7 @@
 #include "io/h5.h"
 
 #include "core/files.h"
+#include "core/record.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -243,4 +244,17 @@ vs_status vs_h5_check_version(vs_h5 *h5) {
                        "reads; upgrade varstab",
                        h5->path, *VS_ITEMS(version, double), VS_FORMAT_VERSION);
     return VARSTAB_OK;
+}
+
+vs_status vs_h5_read_record(vs_h5 *h5, json_t **record) {
+    static const char path[] = VS_RECORD_GROUP "/json";
+    vs_strings text = vs_strings_in(&h5->context->scratch);
+    *record = NULL;
+    VS_TRY(vs_h5_check_version(h5));
+    if (vs_h5_kind(h5->file, path) != H5I_DATASET)
+        return VARSTAB_OK;
+    vs_h5_read_strings(h5, vs_h5_object(h5, h5->file, path), NULL, &text);
+    *record = vs_own_record(&h5->context->scratch, json_loads(vs_string(&text, 0), 0, NULL));
+    vs_h5_do(h5, json_is_object(*record) ? 0 : -1);
+    return vs_h5_status(h5, path);
 }

@@ -34,6 +34,9 @@ vs_status vs_h5_sync(vs_h5 *h5);
 /* Refuses a file that a newer varstab has written. */
 vs_status vs_h5_check_version(vs_h5 *h5);
 
+/* The summary that varstab has stored in the file, in scratch; NULL if there is none. */
+vs_status vs_h5_read_record(vs_h5 *h5, json_t **record);
+
 /* Both note a failure. */
 hid_t vs_h5_own(vs_h5 *h5, hid_t id);
 void vs_h5_do(vs_h5 *h5, herr_t result);

@@ -1,4 +1,5 @@
 /* Finding the matrix in an HDF5 file, and the names of its rows and columns. */
+#include "core/record.h"
 #include "io/h5_cells.h"
 #include "io/h5_frames.h"
 #include "io/vendors.h"
@@ -216,6 +217,14 @@ static vs_status choose_samples(vs_source *source, vs_arena *arena, vs_arena *ta
     return vs_drop_samples(source, dropped, arena, tables);
 }
 
+/* A damaged summary does not keep the values from being read. */
+static void find_transformation(vs_h5 h5, vs_source *source, vs_arena *arena) {
+    json_t *record;
+    if (!strcmp(source->dataset, "/X") && vs_h5_read_record(&h5, &record) == VARSTAB_OK)
+        source->transformation =
+            vs_own_record(arena, json_incref(vs_get(record, "transformation")));
+}
+
 vs_status vs_open_hdf5_source(vs_source *source, vs_arena *arena, vs_arena *tables) {
     vs_context *context = source->context;
     vs_h5 h5;
@@ -232,6 +241,7 @@ vs_status vs_open_hdf5_source(vs_source *source, vs_arena *arena, vs_arena *tabl
                       vs_h5_kind(h5.file, frame_path(source, 1)) != H5I_BADID;
     source->format = vs_format(arena, "%s, %s%s", source->anndata ? "AnnData" : "HDF5",
                                source->dense ? "" : "sparse ", source->dataset);
+    find_transformation(h5, source, arena);
     for (int axis = 0; axis < 2; axis++)
         VS_TRY(read_axis(&h5, source, object, axis, (int64_t)shape[axis], tables));
     if (vs_given(context, VS_OPTION_ID)) {

@@ -147,9 +147,31 @@ static vs_status check_exclusion(const vs_data *data) {
     return VARSTAB_OK;
 }
 
+/* Results of normalize can be joined as such if they come from one fit, on one scale. */
+static void keep_common_transformation(vs_data *data) {
+    json_t *inputs = vs_get(data->record, "inputs");
+    json_t *first = json_incref(vs_get(inputs, "0.transformation"));
+    const char *odd = NULL;
+    for (size_t i = 0; i < json_array_size(inputs); i++) {
+        json_t *input = json_array_get(inputs, i), *own = vs_get(input, "transformation");
+        if (!odd && (own || first) && !json_equal(own, first))
+            odd = vs_get_text(input, "path");
+        json_object_del(input, "transformation");
+    }
+    if (odd)
+        vs_tell(data->context, VARSTAB_WARNING,
+                "%s and %s were not normalized by the same fit and on the same scale, so their "
+                "values cannot be compared; normalize the raw files together, or with --reference",
+                vs_get_text(inputs, "0.path"), odd);
+    else
+        json_object_set(data->record, "transformation", first);
+    json_decref(first);
+}
+
 static vs_status annotate(vs_data *data, const vs_buffer *placed) {
     vs_matrix *matrix = &data->matrix;
     tell_inputs(data);
+    keep_common_transformation(data);
     if (vs_given(data->context, VS_OPTION_EXCLUDE))
         VS_TRY(check_exclusion(data));
     const vs_placed_source *first = VS_ITEMS(*placed, vs_placed_source);
@@ -186,6 +208,10 @@ static vs_status fill_matrix(vs_data *data, const vs_strings *paths, const vs_bu
     VS_TRY(vs_broadcast_buffer(context, 0, &dataset));
     VS_TRY(vs_broadcast_table(context, &data->arena, &matrix->sample_table));
     VS_TRY(vs_broadcast_record(context, 0, data->record));
+    /* It describes these values, and must not pass into the record of every result. */
+    data->transformation =
+        vs_own_record(&data->arena, json_incref(vs_get(data->record, "transformation")));
+    json_object_del(data->record, "transformation");
     if (!vs_is_root(context))
         matrix->feature_table = vs_table_in(&data->arena, data->origin, shape.features);
     data->text_samples_in_rows = shape.text_samples_in_rows;

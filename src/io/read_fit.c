@@ -7,20 +7,6 @@
 
 #include <sys/stat.h>
 
-/* Leaves `record` NULL if there is none. */
-static vs_status read_record(vs_h5 *h5, json_t **record) {
-    static const char path[] = VS_RECORD_GROUP "/json";
-    vs_strings text = vs_strings_in(&h5->context->scratch);
-    *record = NULL;
-    VS_TRY(vs_h5_check_version(h5));
-    if (vs_h5_kind(h5->file, path) != H5I_DATASET)
-        return VARSTAB_OK;
-    vs_h5_read_strings(h5, vs_h5_object(h5, h5->file, path), NULL, &text);
-    *record = vs_own_record(&h5->context->scratch, json_loads(vs_string(&text, 0), 0, NULL));
-    vs_h5_do(h5, json_is_object(*record) ? 0 : -1);
-    return vs_h5_status(h5, path);
-}
-
 static vs_status load_fit(vs_result *fit) {
     vs_context *context = fit->context;
     vs_input input;
@@ -29,7 +15,7 @@ static vs_status load_fit(vs_result *fit) {
     VS_TRY(vs_input_open(context, &context->scratch, fit->origin, &input));
     if (input.is_hdf5) {
         VS_TRY(vs_h5_open(context, fit->origin, fit->origin, false, &h5));
-        VS_TRY(read_record(&h5, &record));
+        VS_TRY(vs_h5_read_record(&h5, &record));
     }
     if (!record || !vs_get(record, "converged"))
         return VS_FAIL(
@@ -56,7 +42,8 @@ static vs_contents peek(vs_context *context, const char *path) {
     if (stat(path, &status) != 0 || !S_ISREG(status.st_mode) ||
         vs_h5_open(context, path, path, false, &h5) != VARSTAB_OK)
         return (vs_contents){0};
-    vs_contents contents = {read_record(&h5, &record) != VARSTAB_OK || vs_get(record, "converged"),
+    vs_contents contents = {vs_h5_read_record(&h5, &record) != VARSTAB_OK ||
+                                vs_get(record, "converged"),
                             vs_h5_has_matrix(&h5), false};
     const char *group = vs_text(context, VS_OPTION_DATASET);
     if (!contents.matrix || (*group && vs_h5_kind(h5.file, group) == H5I_GROUP &&

@@ -36,6 +36,7 @@ struct vs_source {
     /* HDF5. */
     const char *dataset; /* NULL for text */
     bool dense, anndata, raw;
+    json_t *transformation; /* that normalize has stored with the values, or NULL */
 };
 
 /* The tables go into `tables`, and all else that the source points to into `arena`. */

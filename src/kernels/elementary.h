@@ -53,6 +53,13 @@ INLINE vec logarithm(vec x) {
     return log_from_ratio(parts.exponent, (parts.mantissa - 1) * reciprocal(parts.mantissa + 1));
 }
 
+/* Not NaN for NaN, so the caller must mask it. */
+INLINE vec signed_arsinh(vec y) {
+    vec size = magnitude(y), square = size * size + 1;
+    vec s = choose(less(size, splat(1e150)), square * inverse_root(square), size);
+    return with_sign(logarithm(size + s), y);
+}
+
 /* With s = sqrt(y^2 + knee): the first stage of log(|y| + s), and 1 / s. */
 typedef struct {
     vec exponent, ratio, inverse;

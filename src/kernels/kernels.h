@@ -62,6 +62,45 @@ typedef enum {
     VS_VSN_SUMS
 } vs_vsn_sum;
 
+/* ---- normalize ---- */
+
+/* Y = gain y + offset. Only a y strictly between `low` and `high` counts as observed. */
+typedef struct {
+    double gain, offset, low, high;
+} vs_affine;
+
+/* A function with values[i] at first + i / density, straight between those and beyond the ends. */
+typedef struct {
+    double first, density;
+    int intervals;
+    const double *values;
+} vs_lookup;
+
+/* Over each row's observed cells in one block of samples. */
+typedef struct {
+    vs_lanes count, sum, squares;
+} vs_block_sums;
+
+enum { VS_BLOCK_LANES = 3 };
+
+/* Of each row; all finite. `degrees` is a cell's share of the residual degrees of freedom. */
+typedef struct {
+    vs_lanes mean, weight, p, q, degrees;
+} vs_calibration_terms;
+
+/* Weighted sums over the observed cells of a sample, with r = h - mean. */
+enum {
+    VS_SUM_RP,
+    VS_SUM_RQ,
+    VS_SUM_RR,
+    VS_SUM_PP,
+    VS_SUM_PQ,
+    VS_SUM_QQ,
+    VS_SUM_WEIGHT,
+    VS_SUM_DEGREES,
+    VS_CALIBRATION_SUMS
+};
+
 /* ---- glog and Box-Cox ----
  * t is log(lambda) for glog and lambda for Box-Cox; a is alpha. L is minus log(dh/dy). */
 
@@ -165,6 +204,11 @@ typedef struct {
     /* Adds the sums of sech * moves and tanh * moves to each sample's pair in `sums`. */
     void (*vsn_spread)(const vs_vsn_cells *cells, int columns, const vs_lanes moves, double *sums);
 
+    /* Adds each sample's cells to the sums of its block. */
+    void (*block_sums)(const double *h, int columns, const int32_t *blocks, vs_block_sums *sums);
+    /* Adds VS_CALIBRATION_SUMS to `sums`, for one sample. */
+    void (*calibration_sums)(const double *h, const vs_calibration_terms *terms, double *sums);
+
     void (*glog)(const vs_glog_point *point, const vs_family_strip *strip);
     void (*boxcox)(const vs_boxcox_point *point, const vs_family_strip *strip);
 
@@ -186,6 +230,10 @@ typedef struct {
                    double offset, double *out); /* gain * h - offset */
     void (*logarithm)(const double *y, int count, double shift, double gain,
                       double *out); /* gain * log(y + shift), or NaN */
+    void (*soft_log2)(const double *y, int count, const vs_affine *map, double shift,
+                      double *out); /* arsinh(Y) / ln 2 + shift */
+    void (*look_up)(const vs_lookup *table, const double *x, int count, double *out);
+    void (*exponential)(const double *x, int count, double *out); /* from e^-700 to e^700 */
 
     void (*row_counts)(const double *y, int columns, vs_lanes counts);
     void (*row_moments)(const double *y, int columns, vs_row_moments *moments);

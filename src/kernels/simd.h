@@ -147,6 +147,15 @@ INLINE mask observed(vec v) {
     return equal(v, v);
 }
 
+/* Lane by lane, which beats the gather instructions of most CPUs. */
+INLINE vec gather(const double *table, bits index) {
+    vec v;
+    UNROLL
+    for (int i = 0; i < LANES; i++)
+        v[i] = table[index[i]];
+    return v;
+}
+
 #define SHUFFLE __builtin_shufflevector
 
 /* Lane i of the result is the sum of the lanes of v[i]: a transposition with the additions folded

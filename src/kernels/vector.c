@@ -5,6 +5,7 @@
 #include "kernels/vsn.inc"
 
 #include "kernels/families.inc"
+#include "kernels/normalize.inc"
 #include "kernels/projection.inc"
 #include "kernels/summaries.inc"
 
@@ -20,6 +21,8 @@ const vs_kernels SYMBOL(VS_KERNEL_SET) = {
     .vsn_sums = vsn_sums,
     .vsn_slopes = vsn_slopes,
     .vsn_spread = vsn_spread,
+    .block_sums = block_sums,
+    .calibration_sums = calibration_sums,
     .glog = glog,
     .boxcox = boxcox,
     .row_scores = row_scores,
@@ -28,6 +31,9 @@ const vs_kernels SYMBOL(VS_KERNEL_SET) = {
     .products = products,
     .arsinh = arsinh,
     .logarithm = logarithms,
+    .soft_log2 = soft_log2,
+    .look_up = look_up,
+    .exponential = exponentials,
     .row_counts = row_counts,
     .row_moments = row_moments,
     .column_stats = column_stats,

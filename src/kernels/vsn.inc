@@ -191,10 +191,7 @@ static void vsn_spread(const vs_vsn_cells *cells, int columns, const vs_lanes mo
 static void arsinh(const double *y, int count, double alpha, double scale, double gain,
                    double offset, double *out) {
     for (int i = 0; i < count; i += LANES) {
-        vec big_y = (load(y + i) - alpha) * scale, size = magnitude(big_y);
-        vec square = size * size + 1;
-        vec s = choose(less(size, splat(1e150)), square * inverse_root(square), size);
-        vec h = with_sign(logarithm(size + s), big_y);
+        vec big_y = (load(y + i) - alpha) * scale, h = signed_arsinh(big_y);
         store(out + i, choose(observed(big_y), gain * h - offset, splat(NAN)));
     }
 }

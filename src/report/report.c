@@ -86,9 +86,10 @@ static void put_footer(const vs_page *page) {
 
 void vs_report(const json_t *record, const json_t *plots, vs_buffer *out) {
     const char *method = vs_get_text(record, "method");
-    const vs_sections *sections = !strcmp(method, "vsn")      ? &vs_vsn_sections
-                                  : !strcmp(method, "varfun") ? &vs_varfun_sections
-                                                              : &vs_transform_sections;
+    const vs_sections *sections = !strcmp(method, "normalize") ? &vs_normalize_sections
+                                  : !strcmp(method, "vsn")     ? &vs_vsn_sections
+                                  : !strcmp(method, "varfun")  ? &vs_varfun_sections
+                                                               : &vs_transform_sections;
     const vs_page page = {out, out->arena, record, plots};
     vs_buffer_put(out, head);
     vs_buffer_put(out, "<title>varstab report</title></head><body><h1>varstab ");

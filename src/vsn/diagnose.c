@@ -97,11 +97,6 @@ static vs_status warn_of_one_sided_changes(const vs_result *result, json_t *diag
     return VARSTAB_OK;
 }
 
-static void logarithms(const vs_view *view, const vs_tile *tile, int column, double *out) {
-    vs_tile_column(tile, column, out);
-    view->matrix->kernels->logarithm(out, vs_padded_rows(tile), 0, M_LOG2E, out);
-}
-
 /* Scaled to the variance of the errors. The rows' means are in output units by now. */
 static void residuals(const vs_view *view, const vs_tile *tile, int column, double *out) {
     const vs_vsn_model *model = view->state;
@@ -124,10 +119,9 @@ static vs_status make_plots(const vs_vsn_model *model, vs_result *result) {
         low = fmin(low, asinh((range->lowest - pair->alpha) * pair->scale) * M_LOG2E - offset);
         high = fmax(high, asinh((range->highest - pair->alpha) * pair->scale) * M_LOG2E - offset);
     }
-    double top = log2(model->stats.total.highest);
-    vs_view before = vs_view_of(model->matrix, logarithms, NULL);
-    VS_TRY(vs_plot_samples(&before, fmax(log2(model->stats.total.lowest), top - 32), top,
-                           vs_object_at(result->plots, "samples_before")));
+    const vs_view raw = vs_view_of(model->matrix, NULL, NULL);
+    VS_TRY(vs_plot_log_samples(&raw, model->stats.total.lowest, model->stats.total.highest,
+                               vs_object_at(result->plots, "samples_before")));
     VS_TRY(
         vs_plot_samples(&result->values, low, high, vs_object_at(result->plots, "samples_after")));
     double degrees = model->totals[VS_TOTAL_DEGREES];

@@ -73,7 +73,7 @@ def test_an_input_is_never_overwritten():
 @pytest.mark.parametrize(
     "arguments, phrase",
     [
-        ("normalize in.h5", "no command 'normalize'"),
+        ("quantile in.h5", "no command 'quantile'"),
         ("vsn in.h5", "-o"),
         ("vsn -o out.h5", "input is missing"),
         ("vsn in.h5 -o out.xlsx", "end it in .h5"),

@@ -1,0 +1,80 @@
+/* Using a fit of normalize again: on raw values, backwards, or for another scale. */
+#include "normalize/normalize.h"
+
+#include "core/record.h"
+#include "data/statistics.h"
+#include "normalize/bounds.h"
+
+static vs_status undo(vs_result *result, const vs_normalization *n) {
+    vs_matrix_stats stats;
+    result->values = vs_denormalized_view(n);
+    if (n->scale == VS_LINEAR)
+        return VARSTAB_OK;
+    VS_TRY(vs_compute_stats(n->matrix, &result->context->scratch, &stats));
+    return vs_check_transformed(result, &stats.total, n->h.shift);
+}
+
+static void warn_of_failed(const vs_normalization *n, const vs_result *fit) {
+    vs_context *context = fit->context;
+    vs_strings names = vs_strings_in(&context->scratch);
+    for (int j = 0; j < n->matrix->samples; j++)
+        if (vs_has_failed(&n->samples[j]))
+            vs_strings_add(&names, vs_table_id(&n->matrix->sample_table, j));
+    if (vs_strings_count(&names))
+        vs_tell(context, VARSTAB_WARNING,
+                "samples that had failed in %s are missing in the result: %s", fit->origin,
+                vs_strings_summary(&context->scratch, &names, INT_MAX));
+}
+
+vs_status vs_normalize_apply(vs_result *result, const vs_result *fit) {
+    vs_context *context = result->context;
+    const json_t *stored = result->data->transformation;
+    vs_normalization *n;
+    VS_TRY(vs_normalization_create(result, &n));
+    VS_TRY(vs_load_transformation(fit, n));
+    VS_TRY(vs_agree(context, NULL, vs_load_samples(fit, n)));
+    warn_of_failed(n, fit);
+    if (vs_given(context, VS_OPTION_INVERSE)) {
+        /* An HDF5 input knows its own scale. */
+        if (stored && !vs_given(context, VS_OPTION_SCALE) &&
+            !vs_stabilizer_load(stored, &(vs_stabilizer){0}, &n->scale))
+            return vs_damaged_fit(fit, "transformation");
+        return undo(result, n);
+    }
+    result->values = vs_normalized_view(n);
+    json_object_set_new(result->record, "transformation",
+                        json_deep_copy(vs_get(fit->record, "transformation")));
+    vs_stabilizer_save(&n->h, n->scale, vs_object_at(result->record, "transformation"));
+    return vs_settle_bounds(n, fit, result);
+}
+
+typedef struct {
+    vs_stabilizer h;
+    vs_scale from, to;
+} rescaling;
+
+static void fill_rescaled(const vs_view *view, const vs_tile *tile, int column, double *out) {
+    const rescaling *r = view->state;
+    vs_tile_column(tile, column, out);
+    if (r->from == r->to)
+        return;
+    vs_scale_to_log2(&r->h, view->matrix->kernels, r->from, vs_padded_rows(tile), out);
+    vs_scale_from_log2(&r->h, view->matrix->kernels, r->to, vs_padded_rows(tile), out);
+}
+
+vs_status vs_normalize_rescale(vs_result *result) {
+    vs_context *context = result->context;
+    const json_t *stored = result->data->transformation;
+    rescaling *r = VS_NEW(&result->arena, rescaling, 1);
+    VS_TRY(vs_agree_on_memory(context, &result->arena));
+    if (!stored || !vs_stabilizer_load(stored, &r->h, &r->from))
+        return VS_FAIL(context,
+                       "%s: --scale needs an HDF5 result of normalize, which knows its "
+                       "transformation; from raw values, use 'varstab apply FIT IN --scale %s'",
+                       result->origin, vs_text(context, VS_OPTION_SCALE));
+    r->to = (vs_scale)vs_choice(context, VS_OPTION_SCALE);
+    result->values = vs_view_of(&result->data->matrix, fill_rescaled, r);
+    json_object_set_new(result->record, "transformation", json_deep_copy(stored));
+    vs_stabilizer_save(&r->h, r->to, vs_object_at(result->record, "transformation"));
+    return VARSTAB_OK;
+}
