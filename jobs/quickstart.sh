@@ -10,6 +10,6 @@ build_project varstab_command
 example=$build/example
 mkdir -p "$example"
 "$build/varstab" simulate --features 20000 --samples 8 --differential 0.05 -o "$example/raw.tsv" --quiet
-"$build/varstab" vsn "$example/raw.tsv" -o "$example/normalized.tsv" --report "$example/report.html"
+"$build/varstab" normalize "$example/raw.tsv" -o "$example/normalized.tsv" --report "$example/report.html"
 echo
 echo "The program is $build/varstab. Open the report in a browser: $example/report.html"

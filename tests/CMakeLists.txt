@@ -99,6 +99,7 @@ set(VARSTAB_SHARED ${PROJECT_SOURCE_DIR}/../shared CACHE PATH "Folder with the r
 varstab_test(cases-1 ${CMAKE_CURRENT_SOURCE_DIR}/cases.sh ${VARSTAB_SHARED} 1)
 varstab_test(cases-3 ${CMAKE_CURRENT_SOURCE_DIR}/cases.sh ${VARSTAB_SHARED} 3)
 varstab_test(cases-direct ${CMAKE_CURRENT_SOURCE_DIR}/cases.sh ${VARSTAB_SHARED} 3 --solver direct)
+varstab_test(truth ${CMAKE_CURRENT_SOURCE_DIR}/truth.sh ${VARSTAB_SHARED})
 if(python)
   set_property(TEST real_data APPEND PROPERTY ENVIRONMENT VARSTAB_DATA=${VARSTAB_SHARED}/data)
   set_property(TEST real_data PROPERTY SKIP_REGULAR_EXPRESSION "SKIPPED[^\n]* is not there")

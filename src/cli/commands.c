@@ -9,6 +9,12 @@ static varstab_status read_input(varstab_context *context, const request *asked,
                     : varstab_read_matrix(context, asked->file_count, asked->files, &made->data);
 }
 
+/* normalize goes on without a failed sample, so it need not take an empty one for an annotation. */
+static varstab_status expect_empty_samples(varstab_context *context, const request *asked) {
+    return setting(asked, "empty-samples") ? VARSTAB_OK
+                                           : varstab_set(context, "empty-samples", "true");
+}
+
 /* A fit's columns of strata and controls may stand in the input too, and must not be read as
  * samples. */
 static varstab_status read_fit(varstab_context *context, const request *asked, const char *path,
@@ -19,6 +25,8 @@ static varstab_status read_fit(varstab_context *context, const request *asked, c
     if (!status && !setting(asked, "controls"))
         status =
             varstab_set(context, "controls", varstab_result_text(made->fit, "options.controls"));
+    if (!status && varstab_result_text(made->fit, "options.empty-samples"))
+        status = expect_empty_samples(context, asked);
     return status;
 }
 
@@ -31,7 +39,9 @@ static varstab_status read_to_calibrate(varstab_context *context, const request 
 
 static varstab_status run_normalize(varstab_context *context, const request *asked,
                                     products *made) {
-    varstab_status status = read_to_calibrate(context, asked, made);
+    varstab_status status = expect_empty_samples(context, asked);
+    if (!status)
+        status = read_to_calibrate(context, asked, made);
     return status ? status : varstab_normalize(made->data, &made->result);
 }
 

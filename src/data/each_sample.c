@@ -36,6 +36,8 @@ vs_status vs_fit_each_sample(const vs_view *view, const vs_sample_fits *fits,
     while (done < samples && vs_checkpoint_recall(checkpoint, vs_mix(fits->key, (uint64_t)done),
                                                   results + done * size, size))
         done++;
+    if (done)
+        vs_tell(context, VARSTAB_DETAIL, "%d of %d samples are fitted already", done, samples);
     while (done < samples) {
         vs_progress(context, "fitting", (double)done / samples);
         int count = (int)VS_MIN((int64_t)width * ranks, samples - done);

@@ -6,6 +6,22 @@
 
 #include <math.h>
 
+/* A sample that has failed may be empty. So may an annotation, but that stands before the samples,
+ * and is not named like them. */
+static void take_empty_samples(vs_scan *scan, const vs_column_choice *choices) {
+    const vs_strings *names = &scan->layout->names;
+    int first = 0;
+    while (first < scan->layout->width && scan->roles[first] != VS_AS_VALUES)
+        first++;
+    for (int i = 0; first < scan->layout->width && i < scan->layout->width; i++) {
+        const char *name = vs_string(names, i);
+        const bool alike = !strncmp(name, vs_string(names, first), VS_MAX(strlen(name) / 2, 1));
+        if (scan->roles[i] == VS_AS_TEXT && !scan->tallies[i].numbers && !scan->tallies[i].others &&
+            choices[i] != VS_ANNOTATION && *name && (i > first || alike || choices[i] == VS_VALUE))
+            scan->roles[i] = VS_AS_VALUES;
+    }
+}
+
 static void assign_matrix_roles(vs_scan *scan, void *state) {
     const vs_column_choice *choices = state;
     for (int i = 0; i < scan->layout->width; i++) {
@@ -18,6 +34,8 @@ static void assign_matrix_roles(vs_scan *scan, void *state) {
         if (scan->roles[i] != VS_AS_NAME)
             scan->roles[i] = value ? VS_AS_VALUES : VS_AS_TEXT;
     }
+    if (vs_given(scan->context, VS_OPTION_EMPTY_SAMPLES))
+        take_empty_samples(scan, choices);
 }
 
 static vs_status read_spooled(const vs_source *source, int64_t first, int64_t count,

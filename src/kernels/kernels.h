@@ -83,21 +83,21 @@ typedef struct {
 
 enum { VS_BLOCK_LANES = 3 };
 
-/* Of each row; all finite. `degrees` is a cell's share of the residual degrees of freedom. */
+/* Of each row; all finite. A cell within `reach` of the mean is near it. */
 typedef struct {
-    vs_lanes mean, weight, p, q, degrees;
+    vs_lanes mean, weight, p, q, reach;
 } vs_calibration_terms;
 
-/* Weighted sums over the observed cells of a sample, with r = h - mean. */
+/* Over the observed cells of a sample, with r = h - mean. The last two are not weighted. */
 enum {
     VS_SUM_RP,
     VS_SUM_RQ,
-    VS_SUM_RR,
     VS_SUM_PP,
     VS_SUM_PQ,
     VS_SUM_QQ,
     VS_SUM_WEIGHT,
-    VS_SUM_DEGREES,
+    VS_SUM_NEAR,
+    VS_SUM_CELLS, /* those with a reach above 0 */
     VS_CALIBRATION_SUMS
 };
 

@@ -53,15 +53,16 @@ static void calibration_sums(const double *h, const vs_calibration_terms *terms,
         const vec weight = only(here, load(terms->weight + i));
         const vec r = only(here, load(h + i) - load(terms->mean + i));
         const vec p = load(terms->p + i), q = load(terms->q + i);
+        const vec reach = only(here, load(terms->reach + i));
         const vec weighted_r = weight * r, weighted_p = weight * p;
         s[VS_SUM_RP] += weighted_r * p;
         s[VS_SUM_RQ] += weighted_r * q;
-        s[VS_SUM_RR] += weighted_r * r;
         s[VS_SUM_PP] += weighted_p * p;
         s[VS_SUM_PQ] += weighted_p * q;
         s[VS_SUM_QQ] += weight * q * q;
         s[VS_SUM_WEIGHT] += weight;
-        s[VS_SUM_DEGREES] += weight * load(terms->degrees + i);
+        s[VS_SUM_NEAR] += only(less(magnitude(r), reach), splat(1));
+        s[VS_SUM_CELLS] += only(less(splat(0), reach), splat(1));
     }
     add_eight_totals(sums, s);
 }

@@ -12,7 +12,13 @@
 #include "numerics/order.h"
 #include "parallel/select.h"
 
+#include <gsl/gsl_cdf.h>
+
 enum { BANDS = 5, MOST_ROUGH_STEPS = 40 };
+
+/* In SDs of the noise. The share of a sample's cells this near their rows' means gives its own SD.
+ */
+static const double near = 0.5;
 
 /* The rows' means at the middle of each fifth of them, and each fifth's median variance. */
 typedef struct {
@@ -100,7 +106,7 @@ static void finish(const vs_strip *strip) {
         for (int i = 0; i < VS_STRIP; i++) {
             const double share = 1 / VS_MAX(blocks[block].count[i], 1);
             own->mean[i] = blocks[block].sum[i] * share;
-            own->degrees[i] = 1 - share;
+            own->reach[i] = near * sqrt(c->variance * (1 - share));
             own->weight[i] = model->row_weight[strip->first + i] * (share < 1 ? 1 : 0);
         }
         kernels->look_up(&p, own->mean, VS_STRIP, own->p);
@@ -268,19 +274,20 @@ static vs_status iterate(calibration *c, vs_anderson *anderson, double ridge, do
                       vs_table_id(&model->matrix->sample_table, farthest));
 }
 
-/* The weights favour small residuals, so these are scaled until the median sample's is the noise.
- */
+/* Features that change hardly raise these, and the weights, which would hide a noisy sample, have
+ * no part in them. A few ordinary cells are added, lest a small sample stand out by chance. */
 static void find_residual_sds(const calibration *c) {
+    const double added = 20, usual_share = 2 * gsl_cdf_ugaussian_P(near) - 1;
     vs_normalize_model *model = c->model;
-    const int samples = model->matrix->samples;
-    double *sorted = c->step;
-    for (int j = 0; j < samples; j++)
-        sorted[j] = model->residual_sd[j] =
-            sqrt(sums_of(c, j)[VS_SUM_RR] / sums_of(c, j)[VS_SUM_DEGREES]);
     model->noise_sd = sqrt(c->variance);
-    const double factor = model->noise_sd / vs_local_quantile(sorted, samples, 0.5);
-    for (int j = 0; j < samples; j++)
-        model->residual_sd[j] *= factor;
+    for (int j = 0; j < model->matrix->samples; j++) {
+        const double *sums = sums_of(c, j);
+        const double share =
+            (sums[VS_SUM_NEAR] + added * usual_share) / (sums[VS_SUM_CELLS] + added);
+        model->residual_sd[j] = sums[VS_SUM_CELLS] > 0 ? near * model->noise_sd /
+                                                             gsl_cdf_ugaussian_Pinv(0.5 + share / 2)
+                                                       : NAN;
+    }
 }
 
 vs_status vs_calibrate(vs_normalize_model *model, double ridge, double tolerance, bool final) {

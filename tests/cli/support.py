@@ -6,6 +6,7 @@ import os
 import shlex
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -50,15 +51,21 @@ def fails(arguments, *phrases, code=1, ranks=1, **options):
     assert sorted(os.listdir()) == before
 
 
-def intensities(features=400, samples=5, missing=0.0, seed=0):
-    """Features x samples, from the two-component model."""
+def experiment(features, samples, missing=0.0, seed=0, changed=0.0):
+    """The two-component model. The first features are enriched in the second half of the samples."""
     random = np.random.default_rng(seed)
-    shape = features, samples
-    signal = random.lognormal(5.5, 1.8, (features, 1)) * random.lognormal(
-        0, 0.2, shape
-    ) + random.normal(0, 25, shape)
-    y = random.uniform(30, 120, samples) + random.uniform(0.5, 2, samples) * signal
-    return np.where(random.random(shape) < missing, np.nan, y)
+    shape, enriched = (features, samples), int(changed * features)
+    signal = random.lognormal(5.5, 1.8, (features, 1)) * random.lognormal(0, 0.2, shape)
+    signal[:enriched, samples // 2 :] *= 2 ** np.linspace(1, 3, enriched)[:, None]
+    signal += random.normal(0, 25, shape)
+    offsets, gains = random.uniform(30, 120, samples), random.uniform(0.5, 2, samples)
+    y = np.where(random.random(shape) < missing, np.nan, offsets + gains * signal)
+    return SimpleNamespace(y=y, offsets=offsets, gains=gains)
+
+
+def intensities(features=400, samples=5, missing=0.0, seed=0):
+    """Features x samples."""
+    return experiment(features, samples, missing, seed).y
 
 
 def write_table(path, **columns):
@@ -74,6 +81,11 @@ def write_matrix(path, y, ids=None, names=None, **annotations):
     ids = [f"g{i}" for i in range(len(y))] if ids is None else ids
     names = names or [f"s{j}" for j in range(y.shape[1])]
     write_table(path, id=ids, **annotations, **dict(zip(names, y.T)))
+
+
+def write_sheet(path, **columns):
+    """For the samples that write_matrix names."""
+    write_table(path, sample=[f"s{j}" for j in range(len(next(iter(columns.values()))))], **columns)
 
 
 def write_hdf5(path, **datasets):

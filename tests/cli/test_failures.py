@@ -238,16 +238,24 @@ class TestCheckpoints:
         assert done.returncode == 75 and "resume" in done.stderr and not os.path.exists("out.h5")
 
     @pytest.mark.parametrize(
-        "method", ["vsn", "glog --alpha per-sample --criterion skewness", "vsn --reference fit.h5"]
+        "method", ["normalize", "vsn", "glog --alpha per-sample --criterion skewness"]
     )
     def test_a_resumed_run_gives_the_same_bits(self, method):
-        ok("vsn in.h5 --save-fit fit.h5")
         plain = ok(f"{method} in.h5 -o plain.h5")
         self.stop(f"{method} in.h5 -o out.h5", signal.SIGTERM, saves=1, ranks=2)
-        self.stop(f"{method} in.h5 -o out.h5", saves=1 if "reference" in method else 9)
+        self.stop(f"{method} in.h5 -o out.h5", saves=9)
         resumed = ok(f"{method} in.h5 -o out.h5 --checkpoint state --memory 1M", 3)
         assert same_bits("plain.h5", "out.h5") and not os.path.exists("state")
-        assert resumed["passes"] < plain["passes"] - 5 or "reference" in method
+        assert resumed["passes"] < plain["passes"] - 5
+
+    @pytest.mark.parametrize("method", ["normalize", "vsn"])
+    def test_a_resumed_reference_fits_only_the_samples_that_are_left(self, method):
+        ok(f"{method} in.h5 --save-fit fit.h5")
+        arguments = f"{method} in.h5 --reference fit.h5"
+        ok(f"{arguments} -o plain.h5")
+        self.stop(f"{arguments} -o out.h5", saves=2, ranks=2)
+        resumed = ok(f"{arguments} -o out.h5 --checkpoint state --verbose", 3)
+        assert same_bits("plain.h5", "out.h5") and "3 of 5 samples are fitted" in resumed["log"]
 
     def test_a_stop_is_heard_while_the_hessian_is_assembled(self):
         saves = ok("vsn in.h5 -o plain.h5")["passes"]

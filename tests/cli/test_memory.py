@@ -57,6 +57,9 @@ def test_memory_follows_the_block_and_the_budget():
     )
     assert ok("vsn in.h5 --save-fit fit.h5 --lts-quantile 1")["peak_memory"] < 1.3 * 200e6 + 60e6
     assert ok("vsn in.h5 -o out.h5 --lts-quantile 1 --memory 100M")["peak_memory"] < 120e6
+    for budget in ("", "--memory 100M"):
+        own, vsn = (ok(f"{name} in.h5 -o out.h5 {budget}") for name in ("normalize", "vsn"))
+        assert own["peak_memory"] < 1.02 * vsn["peak_memory"]
     assert ok("info in.h5", env={**os.environ, "SLURM_MEM_PER_NODE": "150"})["streamed"]
     os.remove("in.h5")
     os.remove("out.h5")

@@ -6,7 +6,7 @@ from pathlib import Path
 import anndata
 import numpy as np
 import pytest
-from support import numbers, ok, read_table
+from support import numbers, ok, read_table, values, write_hdf5
 
 REAL = Path(os.environ.get("VARSTAB_DATA", "absent"))
 pytestmark = pytest.mark.skipif(not REAL.is_dir(), reason=f"{REAL} is not there")
@@ -54,3 +54,13 @@ def test_array_cgh_by_chromosome():
     )
     assert sum(group["converged"] for group in summary["groups"]) == 23
     assert summary["rows_used"] == usable.sum() == np.isfinite(numbers(table["log_variance"])).sum()
+
+
+@pytest.mark.parametrize("low, high", [(20, np.inf), (100, 16000)])
+def test_golub_with_its_usual_floors(low, high):
+    ok(f"convert '{REAL}/golub.gct' -o golub.h5")
+    y = np.clip(values("golub.h5"), low, high)
+    write_hdf5("in.h5", X=y.T)
+    fit = ok("normalize in.h5 -o out.h5")
+    assert f"floor of {low}" in fit["warnings"][0] and fit["diagnostics"]["sd_ratio_after"] < 1.25
+    assert np.ptp(values("out.h5")[(y == low).all(axis=1)]) == 0

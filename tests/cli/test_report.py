@@ -10,6 +10,7 @@ from support import DATA, intensities, ok, write_hdf5, write_matrix
 
 MARKUP = "<img src=x onerror=alert(1)>&'\""
 JOBS = {
+    "normalize": ("normalize in.tsv", ["fitted SD curve", "seem to change", "Gains"]),
     "vsn": (
         "vsn in.tsv",
         [

@@ -33,7 +33,7 @@ static varstab_data *matrix_on(varstab_context *context, MPI_Comm communicator) 
 
 static void all_ranks_together_give_the_bits_of_one_alone(void **state) {
     varstab_status (*const methods[])(varstab_data *, varstab_result **) = {
-        varstab_vsn, varstab_glog, varstab_boxcox, varstab_varfun};
+        varstab_normalize, varstab_vsn, varstab_glog, varstab_boxcox, varstab_varfun};
     varstab_context *alone;
     assert_int_equal(varstab_context_create(MPI_COMM_SELF, &alone), VARSTAB_OK);
     varstab_data *data[] = {matrix_on(*state, MPI_COMM_WORLD), matrix_on(alone, MPI_COMM_SELF)};

@@ -202,6 +202,58 @@ static void check_projection(void) {
     }
 }
 
+static void check_stabilizing(void) {
+    static const double values[] = {-3, 1, 1.5, 7, 7.25};
+    const vs_affine map = {0.3, -20, 2, 1e6};
+    double v[FEW_CELLS], h[FEW_CELLS], e[FEW_CELLS];
+    draw(7, FEW, 7, 0.1);
+    y[0] = map.low;
+    y[1] = map.high;
+    kernels->soft_log2(y, FEW_CELLS, &map, 1.5, v);
+    kernels->look_up(&(vs_lookup){-2, 0.25, VS_LENGTH(values) - 1, values}, v, FEW_CELLS, h);
+    kernels->exponential(v, FEW_CELLS, e);
+    for (int at = 0; at < FEW_CELLS; at++) {
+        const bool measured = y[at] > map.low && y[at] < map.high;
+        expect("soft log2", v[at],
+               measured ? asinhl((real)map.gain * y[at] + map.offset) / logl(2) + 1.5L : NAN,
+               1e-13);
+        const real place = (v[at] + 2.0L) / 4;
+        const int i = measured ? (int)VS_CLAMP(place, 0, VS_LENGTH(values) - 2) : 0;
+        expect("look-up", h[at], values[i] + (place - i) * (values[i + 1] - values[i]), 1e-14);
+        expect("exponential", e[at], expl(v[at]), 1e-15 * expl(v[at]));
+    }
+}
+
+static void check_calibration(void) {
+    static const int32_t blocks[FEW] = {0, 1, 1, 0, 1};
+    vs_block_sums sums[2] = {0};
+    vs_calibration_terms t;
+    double got[VS_CALIBRATION_SUMS] = {0};
+    real wanted[VS_CALIBRATION_SUMS] = {0};
+    draw(8, FEW, 1, 0.3);
+    kernels->block_sums(y, FEW, blocks, sums);
+    for (int i = 0; i < VS_STRIP; i++) {
+        real powers[3] = {0};
+        for (int j = 0; j < FEW; j++)
+            for (int k = 0; k < 3 && blocks[j] && !isnan(y[j * VS_STRIP + i]); k++)
+                powers[k] += powl(y[j * VS_STRIP + i], k);
+        expect("block count", sums[1].count[i], powers[0], 0);
+        expect("block sum", sums[1].sum[i], powers[1], 1e-14);
+        expect("block squares", sums[1].squares[i], powers[2], 1e-13);
+        double *drawn[] = {t.mean, t.weight, t.p, t.q, t.reach};
+        for (int k = 0; k < VS_LENGTH(drawn); k++)
+            drawn[k][i] = 4 * vs_uniform((uint64_t)k, (uint64_t)i) * (i % 9 != k);
+        const real r = y[i] - (real)t.mean[i], p = t.p[i], q = t.q[i];
+        const real terms[] = {r * p,         r * q, p * p, p * q, q * q, 1, fabsl(r) < t.reach[i],
+                              t.reach[i] > 0};
+        for (int k = 0; k < VS_CALIBRATION_SUMS && !isnan(r); k++)
+            wanted[k] += (k < VS_SUM_NEAR ? t.weight[i] : 1) * terms[k];
+    }
+    kernels->calibration_sums(y, &t, got);
+    for (int k = 0; k < VS_CALIBRATION_SUMS; k++)
+        expect("calibration sums", got[k], wanted[k], 1e-12);
+}
+
 int main(void) {
     static const double powers[] = {-3, -0.4, -1e-3, 0, 1e-12, 0.07, 1, 2.5};
     for (int i = 0; (kernels = vs_runnable_kernels(i)); i++) {
@@ -214,6 +266,8 @@ int main(void) {
         for (int k = 0; k < VS_LENGTH(powers); k++)
             check_boxcox(powers[k]);
         check_projection();
+        check_stabilizing();
+        check_calibration();
         printf("%s: %d checks so far, %d failed\n", kernels->name, checks, failures);
     }
     return failures || !checks;
