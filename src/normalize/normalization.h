@@ -1,10 +1,10 @@
 /* The transformation that a fit of normalize ends with. A cell y of a sample is calibrated to
- * z = exp(b) y + a, and z is put on one of the scales of normalize/stabilizer.h. */
+ * z = exp(b) y + a, and z is put on one of the scales of numerics/stabilizer.h. */
 #ifndef VS_NORMALIZE_NORMALIZATION_H
 #define VS_NORMALIZE_NORMALIZATION_H
 
 #include "data/result.h"
-#include "normalize/stabilizer.h"
+#include "numerics/stabilizer.h"
 
 #include <math.h>
 

@@ -8,8 +8,8 @@
  * The logarithm of sd is linear in v between knots, and constant beyond them. h equals v at the
  * first and the last knot, so it spans about the log2 range of the data. Without knots h is g, up
  * to a constant. The kernels take h from a table over v. */
-#ifndef VS_NORMALIZE_STABILIZER_H
-#define VS_NORMALIZE_STABILIZER_H
+#ifndef VS_NUMERICS_STABILIZER_H
+#define VS_NUMERICS_STABILIZER_H
 
 #include "kernels/kernels.h"
 

@@ -1,4 +1,4 @@
-#include "normalize/stabilizer.h"
+#include "numerics/stabilizer.h"
 
 #include "core/basics.h"
 #include "core/record.h"
