@@ -1,7 +1,7 @@
 add_subdirectory(kernels)
 
 # A folder uses only those before it; the test "layers" holds it to that.
-set(folders core parallel data numerics design diagnostics simulate normalize vsn transform varfun io report api)
+set(folders core parallel data numerics design diagnostics simulate normalize testing vsn transform varfun io report api)
 list(TRANSFORM folders APPEND /*.c OUTPUT_VARIABLE patterns)
 file(GLOB sources CONFIGURE_DEPENDS ${patterns})
 add_library(varstab_objects OBJECT ${sources})

@@ -6,7 +6,7 @@ library=$1
 cd "$(dirname "$0")/../src"
 problems=$(
   below=''
-  for layer in core kernels parallel data numerics design diagnostics 'simulate normalize vsn transform varfun' io report api; do
+  for layer in core kernels parallel data numerics design diagnostics 'simulate normalize testing vsn transform varfun' io report api; do
     for folder in $layer; do
       grep -H '#include "' "$folder"/* | grep -Ev "#include \"($below$folder)/" || true
     done

@@ -75,7 +75,8 @@ VARSTAB_API void varstab_abandon_outputs(varstab_context *context);
 /* ---- Options ---------------------------------------------------------------------------- */
 
 /* Sets an option by its command-line name without the dashes, as in ("lts-quantile", "0.75"). A
- * flag takes "true" or "false". NULL restores the default. "na" adds a token each time. */
+ * flag takes "true" or "false". NULL restores the default. "na", "contrast" and "term" add one each
+ * time. */
 VARSTAB_API varstab_status varstab_set(varstab_context *context, const char *name,
                                        const char *value);
 
@@ -144,6 +145,10 @@ VARSTAB_API varstab_status varstab_vsn(varstab_data *data, varstab_result **resu
 VARSTAB_API varstab_status varstab_glog(varstab_data *data, varstab_result **result);
 VARSTAB_API varstab_status varstab_boxcox(varstab_data *data, varstab_result **result);
 VARSTAB_API varstab_status varstab_varfun(varstab_data *data, varstab_result **result);
+
+/* Collective. Tests each feature of a matrix. The result is a table, whose columns, such as
+ * "P.Value", varstab_result_column gives. */
+VARSTAB_API varstab_status varstab_test(varstab_data *data, varstab_result **result);
 
 /* Collective. The data as they are, with a summary of what they hold. With the option "scale", an
  * HDF5 result of normalize on that scale. */

@@ -6,6 +6,7 @@
 #include "data/statistics.h"
 #include "io/read.h"
 #include "normalize/normalize.h"
+#include "testing/testing.h"
 #include "transform/transform.h"
 #include "varfun/varfun.h"
 #include "vsn/vsn.h"
@@ -128,6 +129,12 @@ static vs_status fit_vsn(vs_result *result, const vs_result *unused) {
     return calibrate(result, vs_vsn);
 }
 
+static vs_status test(vs_result *result, const vs_result *unused) {
+    (void)unused;
+    return result->data->is_matrix ? converged(result, vs_test(result))
+                                   : VS_MISUSE(result->context, "test takes a matrix, not a table");
+}
+
 static vs_status fit_transform(vs_result *result, const vs_result *unused) {
     (void)unused;
     return converged(result, vs_transform(result, vs_get_text(result->record, "method")));
@@ -140,6 +147,10 @@ static vs_status fit_varfun(vs_result *result, const vs_result *unused) {
 
 varstab_status varstab_normalize(varstab_data *data, varstab_result **result) {
     return call(data, "normalize", fit_normalize, NULL, result);
+}
+
+varstab_status varstab_test(varstab_data *data, varstab_result **result) {
+    return call(data, "test", test, NULL, result);
 }
 
 varstab_status varstab_vsn(varstab_data *data, varstab_result **result) {

@@ -56,6 +56,7 @@ void direct_signals_to(varstab_context *context); /* NULL when it is gone */
 
 /* summary.c */
 void summarize_normalize(const varstab_result *result);
+void summarize_test(const varstab_result *result);
 void summarize_vsn(const varstab_result *result);
 void summarize_transform(const varstab_result *result);
 void summarize_varfun(const varstab_result *result);

@@ -45,6 +45,11 @@ static varstab_status run_normalize(varstab_context *context, const request *ask
     return status ? status : varstab_normalize(made->data, &made->result);
 }
 
+static varstab_status run_test(varstab_context *context, const request *asked, products *made) {
+    varstab_status status = read_input(context, asked, false, made);
+    return status ? status : varstab_test(made->data, &made->result);
+}
+
 static varstab_status run_vsn(varstab_context *context, const request *asked, products *made) {
     varstab_status status = read_to_calibrate(context, asked, made);
     return status ? status : varstab_vsn(made->data, &made->result);
@@ -99,6 +104,9 @@ const command commands[] = {
     {"normalize", "IN... -o OUT", "calibrate samples and make their noise even; start here",
      "raw.tsv -o normalized.tsv --report report.html", 1, INT_MAX, true, run_normalize,
      summarize_normalize},
+    {"test", "IN... -o OUT", "find the features that change between samples",
+     "normalized.h5 --contrast group,treated,control -o changes.tsv", 1, INT_MAX, true, run_test,
+     summarize_test},
     {"vsn", "IN... -o OUT", "fit the vsn model of Huber and others",
      "raw.tsv -o normalized.tsv --report report.html", 1, INT_MAX, true, run_vsn, summarize_vsn},
     {"glog", "IN... [-o OUT]", "estimate the generalized log together with a linear model",

@@ -50,7 +50,7 @@ static void print_cell(double value, int width) {
     if (isnan(value))
         printf(" %*s", width, "");
     else
-        printf(" %*.5g", width, value);
+        printf(value == floor(value) && fabs(value) < 1e10 ? " %*.0f" : " %*.5g", width, value);
 }
 
 static void print_rest(int count) {
@@ -102,6 +102,11 @@ void summarize_normalize(const varstab_result *result) {
            number(&top, "features_used"),
            number(&top, "on_controls") == 1 ? "controls" : "features",
            *text(&top, "reference.file") ? " of the reference" : "");
+    if (length(&top, "batches.names"))
+        printf(
+            "Offsets of %d batches are removed. 'varstab test' allows for that in an HDF5 result;\n"
+            "for text, or in another program, put the batches into the design\n",
+            length(&top, "batches.names"));
     printf("The values are on the %s scale%s\n", text(&top, "transformation.scale"),
            strcmp(text(&top, "transformation.scale"), "stabilized") != 0
                ? ""
@@ -210,6 +215,18 @@ void summarize_transform(const varstab_result *result) {
     print_table(&top, "anova", (const char *[]){"df", "ss", "f", "p"}, 4, MOST_LISTED);
     print_table(&top, "coefficients", (const char *[]){"estimate", "se", "t", "p"}, 4, MOST_LISTED);
     print_table(&top, "largest_residuals", (const char *[]){"residual", "standardized"}, 2, 5);
+}
+
+void summarize_test(const varstab_result *result) {
+    const place top = {result, ""};
+    printf("test: ");
+    print_shape(&top);
+    printf("; design ");
+    print_name(text(&top, "design"), 0);
+    if (number(&top, "batches") > 0)
+        printf(", within %.0f batches", number(&top, "batches"));
+    printf("\nFeatures that change, at a false discovery rate of 5%%:\n");
+    print_table(&top, "tests", (const char *[]){"tested", "found", "up", "down"}, 4, MOST_LISTED);
 }
 
 void summarize_varfun(const varstab_result *result) {

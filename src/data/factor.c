@@ -67,15 +67,20 @@ vs_status vs_factor_of(vs_context *context, vs_arena *arena, const vs_column *co
     return status == VARSTAB_OK ? vs_check_memory(context, arena) : status;
 }
 
-vs_status vs_factor_by_option(vs_context *context, vs_arena *arena, const vs_table *table,
-                              vs_option option, vs_factor *factor) {
-    const char *flag = vs_format(&context->scratch, "--%s", vs_option_name(option));
+vs_status vs_factor_by_name(vs_context *context, vs_arena *arena, const vs_table *table,
+                            const char *name, const char *flag, vs_factor *factor) {
     const vs_column *column;
-    VS_TRY(vs_table_require(context, table, vs_text(context, option), flag, &column));
+    VS_TRY(vs_table_require(context, table, name, flag, &column));
     VS_TRY(vs_factor_of(context, arena, column, table->rows, NULL, factor));
     for (int64_t row = 0; row < table->rows; row++)
         if (factor->codes[row] < 0)
             return VS_FAIL(context, "%s: '%s' has no value in the column '%s', which %s needs",
                            table->origin, vs_table_id(table, row), column->name, flag);
     return VARSTAB_OK;
+}
+
+vs_status vs_factor_by_option(vs_context *context, vs_arena *arena, const vs_table *table,
+                              vs_option option, vs_factor *factor) {
+    return vs_factor_by_name(context, arena, table, vs_text(context, option),
+                             vs_format(&context->scratch, "--%s", vs_option_name(option)), factor);
 }

@@ -17,7 +17,9 @@ vs_status vs_factor_of(vs_context *context, vs_arena *arena, const vs_column *co
 
 bool vs_cell_is_missing(const vs_column *column, int64_t row);
 
-/* Local. The factor of the column that `option` names. A missing cell is an error. */
+/* Local. The factor of a column, which `flag` or `option` needs. A missing cell is an error. */
+vs_status vs_factor_by_name(vs_context *context, vs_arena *arena, const vs_table *table,
+                            const char *name, const char *flag, vs_factor *factor);
 vs_status vs_factor_by_option(vs_context *context, vs_arena *arena, const vs_table *table,
                               vs_option option, vs_factor *factor);
 

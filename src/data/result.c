@@ -161,3 +161,11 @@ vs_status vs_check_transformed(const vs_result *result, const vs_column_stats *r
                        result->origin, range->lowest, range->highest);
     return VARSTAB_OK;
 }
+
+bool vs_is_column_of_fit(const vs_data *data, const vs_column *column) {
+    static const char *const prefixes[] = {"normalize_", "vsn_", "coefficient "};
+    for (int i = 0; (data->anndata_path || data->transformation) && i < VS_LENGTH(prefixes); i++)
+        if (!strncmp(column->name, prefixes[i], strlen(prefixes[i])))
+            return true;
+    return false;
+}

@@ -50,6 +50,13 @@ struct varstab_result {
 typedef varstab_data vs_data;
 typedef varstab_result vs_result;
 
+/* The samples of a result from which normalize has removed batches have these two columns. */
+#define VS_BATCH_COLUMN "normalize_batch"
+#define VS_BRIDGE_COLUMN "normalize_bridge"
+
+/* Local. Whether an annotation of the data is one that a fit has added to an HDF5 result. */
+bool vs_is_column_of_fit(const vs_data *data, const vs_column *column);
+
 /* Local. A table of the input's columns, without a copy, ready for more. */
 vs_table vs_table_extending(vs_result *result, const vs_table *input);
 

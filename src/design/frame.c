@@ -186,6 +186,19 @@ const char *vs_term_label(vs_context *context, const vs_formula *formula, int te
     return vs_buffer_text(&name);
 }
 
+const char *vs_describe_column(vs_context *context, const vs_formula *formula,
+                               const vs_frame *frame, const vs_design_column *column) {
+    vs_buffer text = {.arena = &context->scratch};
+    for (int i = 0; column->term >= 0 && i < formula->terms[column->term].order; i++) {
+        const int variable = formula->terms[column->term].variables[i];
+        const vs_factor *factor = &frame->variables[variable].factor;
+        vs_buffer_print(&text, "%s%s", i ? " with " : "", formula->variables[variable].name);
+        if (factor->count)
+            vs_buffer_print(&text, " '%s'", vs_string(&factor->levels, column->levels[i]));
+    }
+    return text.size ? vs_buffer_text(&text) : column->name;
+}
+
 void vs_fill_column(const vs_formula *formula, const vs_frame *frame,
                     const vs_design_column *column, int64_t first, int64_t count, double *out) {
     vs_fill(out, count, 1);

@@ -41,6 +41,10 @@ void vs_term_columns(vs_context *context, const vs_formula *formula, const vs_fr
 
 const char *vs_term_label(vs_context *context, const vs_formula *formula, int term);
 
+/* For a message: "group 'B'", or "age". */
+const char *vs_describe_column(vs_context *context, const vs_formula *formula,
+                               const vs_frame *frame, const vs_design_column *column);
+
 void vs_fill_column(const vs_formula *formula, const vs_frame *frame,
                     const vs_design_column *column, int64_t first, int64_t count, double *out);
 

@@ -220,9 +220,11 @@ static vs_status choose_samples(vs_source *source, vs_arena *arena, vs_arena *ta
 /* A damaged summary does not keep the values from being read. */
 static void find_transformation(vs_h5 h5, vs_source *source, vs_arena *arena) {
     json_t *record;
-    if (!strcmp(source->dataset, "/X") && vs_h5_read_record(&h5, &record) == VARSTAB_OK)
-        source->transformation =
-            vs_own_record(arena, json_incref(vs_get(record, "transformation")));
+    if (strcmp(source->dataset, "/X") != 0 || vs_h5_read_record(&h5, &record) != VARSTAB_OK ||
+        !vs_get(record, "transformation"))
+        return;
+    source->transformation = vs_own_record(arena, json_incref(vs_get(record, "transformation")));
+    source->design = vs_own_record(arena, json_incref(vs_get(record, "options.design")));
 }
 
 vs_status vs_open_hdf5_source(vs_source *source, vs_arena *arena, vs_arena *tables) {

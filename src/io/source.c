@@ -80,6 +80,7 @@ json_t *vs_describe_source(const vs_source *source) {
                           vs_strings_summary(scratch, &vs_table_column(columns, 0)->text, 3),
                           source->zero_is_missing ? "; zero is missing" : "", source->remarks));
     json_object_set(record, "transformation", source->transformation);
+    json_object_set(record, "design", source->design);
     if (source->warning)
         vs_put_text(record, "warning", vs_format(scratch, "%s: %s", source->path, source->warning));
     return record;

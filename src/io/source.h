@@ -36,7 +36,8 @@ struct vs_source {
     /* HDF5. */
     const char *dataset; /* NULL for text */
     bool dense, anndata, raw;
-    json_t *transformation; /* that normalize has stored with the values, or NULL */
+    /* What normalize has stored with the values, or NULL. */
+    json_t *transformation, *design;
 };
 
 /* The tables go into `tables`, and all else that the source points to into `arena`. */

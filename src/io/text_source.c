@@ -76,7 +76,7 @@ static vs_status choose_columns(vs_source *source, const vs_layout *layout,
     /* A column that an option names is an annotation, even if it holds numbers. */
     static const vs_option naming[] = {VS_OPTION_STRATA,  VS_OPTION_REPLICATES, VS_OPTION_X,
                                        VS_OPTION_BY,      VS_OPTION_MEAN,       VS_OPTION_PAIR_BY,
-                                       VS_OPTION_CHANNEL, VS_OPTION_CONTROLS};
+                                       VS_OPTION_CHANNEL, VS_OPTION_CONTROLS,   VS_OPTION_BATCH};
     for (int k = 0; k < VS_LENGTH(naming); k++)
         for (int i = 0; vs_given(context, naming[k]) && i < layout->width; i++)
             if (vs_is(context, naming[k], vs_string(&layout->names, i)))

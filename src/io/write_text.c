@@ -151,10 +151,7 @@ static vs_table annotations_of(const vs_view *view, const vs_data *data, const v
                           : vs_table_width(all);
     for (int i = 0; i < width; i++) {
         vs_column *column = vs_table_column(all, i);
-        const bool of_fit = !strncmp(column->name, "vsn_", strlen("vsn_")) ||
-                            !strncmp(column->name, "normalize_", strlen("normalize_")) ||
-                            !strncmp(column->name, "coefficient ", strlen("coefficient "));
-        if (!i || !of_fit || !data->anndata_path)
+        if (!i || !vs_is_column_of_fit(data, column))
             vs_table_share(&kept, column);
     }
     return kept;

@@ -3,6 +3,7 @@
 
 #include "core/record.h"
 #include "data/statistics.h"
+#include "normalize/batches.h"
 #include "normalize/bounds.h"
 
 static vs_status undo(vs_result *result, const vs_normalization *n) {
@@ -33,6 +34,7 @@ vs_status vs_normalize_apply(vs_result *result, const vs_result *fit) {
     VS_TRY(vs_normalization_create(result, &n));
     VS_TRY(vs_load_transformation(fit, n));
     VS_TRY(vs_agree(context, NULL, vs_load_samples(fit, n)));
+    VS_TRY(vs_load_batches(fit, n, result));
     warn_of_failed(n, fit);
     if (vs_given(context, VS_OPTION_INVERSE)) {
         /* An HDF5 input knows its own scale. */
@@ -42,6 +44,7 @@ vs_status vs_normalize_apply(vs_result *result, const vs_result *fit) {
         return undo(result, n);
     }
     result->values = vs_normalized_view(n);
+    result->values.sample_table = n->sample_table;
     json_object_set_new(result->record, "transformation",
                         json_deep_copy(vs_get(fit->record, "transformation")));
     vs_stabilizer_save(&n->h, n->scale, vs_object_at(result->record, "transformation"));
@@ -56,10 +59,7 @@ typedef struct {
 static void fill_rescaled(const vs_view *view, const vs_tile *tile, int column, double *out) {
     const rescaling *r = view->state;
     vs_tile_column(tile, column, out);
-    if (r->from == r->to)
-        return;
-    vs_scale_to_log2(&r->h, view->matrix->kernels, r->from, vs_padded_rows(tile), out);
-    vs_scale_from_log2(&r->h, view->matrix->kernels, r->to, vs_padded_rows(tile), out);
+    vs_change_scale(&r->h, view->matrix->kernels, r->from, r->to, vs_padded_rows(tile), out);
 }
 
 vs_status vs_normalize_rescale(vs_result *result) {

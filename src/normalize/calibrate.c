@@ -9,6 +9,7 @@
 #include "normalize/step.h"
 #include "numerics/anderson.h"
 #include "numerics/distributions.h"
+#include "numerics/interpolation.h"
 #include "numerics/order.h"
 #include "parallel/select.h"
 
@@ -163,15 +164,6 @@ static vs_status evaluate(calibration *c) {
 
 /* ---- The iteration ---- */
 
-/* The typical variance is linear between the bands' middles, so that no weight jumps. */
-static double typical_variance(const bands *b, double mean) {
-    int k = 0;
-    while (k < BANDS - 2 && mean > b->middle[k + 1])
-        k++;
-    const double share = (mean - b->middle[k]) / fmax(b->middle[k + 1] - b->middle[k], DBL_MIN);
-    return b->variance[k] + VS_CLAMP(share, 0, 1) * (b->variance[k + 1] - b->variance[k]);
-}
-
 static vs_status adopt_bands(calibration *c) {
     /* A band of whole numbers may agree exactly; rounding alone leaves about the second. */
     const double least_share = 1e-3, no_noise = 1e-11;
@@ -193,8 +185,10 @@ static vs_status adopt_bands(calibration *c) {
         c->bands.variance[k] = isnan(c->bands.variance[k])
                                    ? c->variance
                                    : fmax(c->bands.variance[k], least_share * c->variance);
+    /* The typical variance is linear between the bands' middles, so that no weight jumps. */
     for (int i = 0; i <= VS_INTERVALS; i++)
-        c->sharpness[i] = -2 / typical_variance(&c->bands, node(c, i));
+        c->sharpness[i] =
+            -2 / vs_interpolate(c->bands.middle, c->bands.variance, BANDS, node(c, i));
     return VARSTAB_OK;
 }
 

@@ -56,3 +56,11 @@ vs_status vs_find_controls(vs_normalize_model *model) {
     return vs_scatter(context, marks, sizeof *marks, matrix->first_row, matrix->rows,
                       model->controls);
 }
+
+vs_status vs_take_controls(vs_normalize_model *model, const vs_result *reference) {
+    model->controls = VS_NEW_ROWS(&model->context->scratch, int8_t, model->matrix);
+    VS_TRY(vs_scatter_fit_column(reference, model->matrix, "normalize_weight", model->row_weight));
+    for (int64_t i = 0; i < model->matrix->rows; i++)
+        model->controls[i] = (int8_t)(model->row_weight[i] > 0);
+    return VARSTAB_OK;
+}

@@ -73,29 +73,6 @@ static vs_status compute_bins(vs_normalize_model *model, void *unused, double *a
     return vs_agree_on_memory(context, NULL);
 }
 
-/* Smooths z in place, with the penalty that gives the spline `degrees` degrees of freedom. */
-static vs_status smooth(vs_context *context, int count, const double *at, double degrees,
-                        double *z) {
-    enum { HALVINGS = 20 };
-    double x[VS_MOST_KNOTS], weight[VS_MOST_KNOTS], f[VS_MOST_KNOTS], leverage[VS_MOST_KNOTS];
-    void *work = vs_allocate(&context->scratch, 1, vs_smoother_bytes(2, count));
-    VS_TRY(vs_check_memory(context, NULL));
-    for (int i = 0; i < count; i++) {
-        x[i] = (at[i] - at[0]) / (at[count - 1] - at[0]);
-        weight[i] = 1;
-    }
-    double low = -12, high = 3; /* log10 of the penalty, from interpolation to a line */
-    for (int halving = 0; halving < HALVINGS; halving++) {
-        const double middle = (low + high) / 2;
-        (void)vs_smooth(
-            &(vs_smoothing){2, count, x, weight, z, pow(10, middle), f, leverage, work});
-        *(vs_dot(weight, leverage, count) > degrees ? &low : &high) = middle;
-    }
-    vs_copy(z, f, count);
-    vs_free(&context->scratch, work);
-    return VARSTAB_OK;
-}
-
 /* The knots are the bins that have noise, with that carried over from h to g. */
 static int list_knots(const vs_stabilizer *h, const bins *found, double *at, double *log_sd) {
     const double least_gap = 1e-6;
@@ -140,8 +117,8 @@ vs_status vs_refit_curve(vs_normalize_model *model) {
     for (int i = 0; i < count; i++)
         log_sd[i] = VS_CLAMP(log_sd[i], median - reach, median + reach);
     const double degrees = fmin(2 + found.rows / ROWS_PER_DEGREE, MOST_DEGREES);
-    VS_TRY(vs_agree(model->context, NULL,
-                    count > 2 ? smooth(model->context, count, at, degrees, log_sd) : VARSTAB_OK));
+    (void)vs_smooth_to_degrees(&model->context->scratch, count, at, NULL, degrees, log_sd);
+    VS_TRY(vs_agree_on_memory(model->context, NULL));
     h->knots = count;
     for (int i = 0; i < count; i++) {
         h->at[i] = at[i];

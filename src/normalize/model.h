@@ -1,6 +1,7 @@
 /* The state of a fit of normalize, and its stages. All functions are collective.
  *
- * A block is a set of samples that are calibrated against each other. Usually there is one. */
+ * A block is a set of samples that are calibrated against each other. Usually there is one;
+ * each batch is its own, so that its effects do not decide the weights. */
 #ifndef VS_NORMALIZE_MODEL_H
 #define VS_NORMALIZE_MODEL_H
 
@@ -27,6 +28,11 @@ typedef struct {
 
     double *stray_b; /* of each sample; NaN unless it is a stray */
 
+    /* See normalize/batches.h. */
+    vs_factor batches;
+    const char *batch_name, *bridge; /* as the options give them, or "" */
+    bool *bridges;                   /* of each sample; NULL without any */
+
     int blocks;
     int32_t *block;      /* of each sample */
     vs_row_model design; /* within which the noise is measured */
@@ -49,8 +55,9 @@ vs_status vs_screen(vs_normalize_model *model);
 /* Local. Names the failed samples in one warning, and fails if fewer than `fewest` are left. */
 vs_status vs_report_failed(const vs_normalize_model *model, int fewest, json_t *record);
 
-/* controls.c: marks the controls. */
+/* controls.c: marks the controls, by the option or as a fit on controls had them. */
 vs_status vs_find_controls(vs_normalize_model *model);
+vs_status vs_take_controls(vs_normalize_model *model, const vs_result *reference);
 
 /* start.c: sets each b from median ratios, with mean 0 in each of `groups`, and a first knee.
  *

@@ -9,6 +9,7 @@ vs_status vs_normalization_create(vs_result *result, vs_normalization **made) {
     VS_TRY(vs_agree_on_memory(result->context, &result->arena));
     n->matrix = matrix;
     n->samples = samples;
+    n->sample_table = &matrix->sample_table;
     n->scale = (vs_scale)vs_choice(result->context, VS_OPTION_SCALE);
     return VARSTAB_OK;
 }
@@ -21,11 +22,18 @@ vs_affine vs_measured_map(const vs_normalization *n, const vs_sample_map *sample
                        vs_has_failed(sample) ? INFINITY : low, sample->ceiling};
 }
 
+static void add_offsets(const vs_normalization *n, int sample, int64_t row, double sign, int count,
+                        double *v) {
+    const double *offsets = n->offsets ? n->offsets[sample] : NULL;
+    for (int i = 0; offsets && i < count; i++)
+        v[i] += sign * offsets[row + i];
+}
+
 void vs_measured_log2(const vs_normalization *n, int sample, int64_t row, const double *y,
                       int count, double *out) {
     const vs_affine map = vs_measured_map(n, &n->samples[sample]);
-    (void)row;
     n->matrix->kernels->soft_log2(y, count, &map, n->h.shift, out);
+    add_offsets(n, sample, row, -1, count, out);
 }
 
 static void fill_measured(const vs_view *view, const vs_tile *tile, int column, double *out) {
@@ -48,8 +56,8 @@ void vs_all_log2(const vs_normalization *n, int sample, int64_t row, const doubl
     vs_affine map = vs_measured_map(n, &n->samples[sample]);
     map.low = vs_has_failed(&n->samples[sample]) ? INFINITY : -INFINITY;
     map.high = INFINITY;
-    (void)row;
     n->matrix->kernels->soft_log2(y, count, &map, n->h.shift, out);
+    add_offsets(n, sample, row, -1, count, out);
     for (int i = 0; n->zero_is_missing && i < count; i++)
         out[i] = y[i] == 0 ? NAN : out[i];
 }
@@ -74,6 +82,7 @@ static void fill_denormalized(const vs_view *view, const vs_tile *tile, int colu
     const vs_sample_map *sample = &n->samples[view->first_column + column];
     vs_tile_column(tile, column, out);
     vs_scale_to_log2(&n->h, n->matrix->kernels, n->scale, vs_padded_rows(tile), out);
+    add_offsets(n, view->first_column + column, tile->first, 1, tile->rows, out);
     vs_scale_from_log2(&n->h, n->matrix->kernels, VS_LINEAR, vs_padded_rows(tile), out);
     for (int i = 0; i < tile->rows; i++) {
         const double y = (out[i] - sample->a) / sample->gain;

@@ -19,6 +19,9 @@ typedef struct {
     vs_scale scale;
     vs_sample_map *samples; /* of every sample, on every rank */
     bool zero_is_missing;
+    /* For each sample, its batch's offset in each local row; NULL while there are none. */
+    const double **offsets;
+    const vs_table *sample_table; /* of the output */
     /* For each local row, on the log2 scale: what its cells at a floor are lowered to, and those at
      * a ceiling raised to. NULL if no sample has either. */
     double *row_floor, *row_ceiling;
@@ -38,8 +41,8 @@ static inline bool vs_has_failed(const vs_sample_map *sample) {
 /* Local. A sample's map for the kernel soft_log2, which lets only measured cells through. */
 vs_affine vs_measured_map(const vs_normalization *n, const vs_sample_map *sample);
 
-/* Local. The log2 scale of `count` cells of a sample, from a local row down. Cells that were not
- * measured become NaN. */
+/* Local. The log2 scale of `count` cells of a sample, from a local row down, less their batch's
+ * offsets. Cells that were not measured become NaN. */
 void vs_measured_log2(const vs_normalization *n, int sample, int64_t row, const double *y,
                       int count, double *out);
 

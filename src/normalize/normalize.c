@@ -4,6 +4,7 @@
 #include "core/hash.h"
 #include "core/record.h"
 #include "diagnostics/overlap.h"
+#include "normalize/batches.h"
 #include "normalize/bounds.h"
 #include "normalize/model.h"
 #include "normalize/step.h"
@@ -45,7 +46,7 @@ static vs_status create_model(vs_result *result, vs_normalize_model *model) {
                                   .diagnostics = vs_object_at(result->record, "diagnostics"),
                                   .measured = VS_NEW(scratch, double, matrix->samples),
                                   .stray_b = VS_NEW(scratch, double, matrix->samples),
-                                  .blocks = 1,
+
                                   .block = VS_NEW(scratch, int32_t, matrix->samples),
                                   .row_mean = VS_NEW_ROWS(scratch, double, matrix),
                                   .row_variance = VS_NEW_ROWS(scratch, double, matrix),
@@ -66,13 +67,22 @@ static vs_status set_design(vs_normalize_model *model, bool needs_replicates) {
     vs_formula formula;
     vs_row_fit fit;
     bool *present = VS_NEW(&context->scratch, bool, matrix->samples);
-    const vs_row_design design = {&formula, &matrix->sample_table, .tested_term = -1};
+    const vs_row_design design = {
+        &formula,          &matrix->sample_table, model->batches.count ? &model->batches : NULL,
+        model->batch_name, model->bridges,        .tested_term = -1};
     VS_TRY(vs_parse_design(context, &formula));
     formula.intercept = true;
     VS_TRY(vs_row_model_create(context, matrix->kernels, &design, built));
     for (int j = 0; j < matrix->samples; j++)
         present[j] = !vs_has_failed(&model->n->samples[j]);
+    if (model->batches.count && needs_replicates)
+        VS_TRY(vs_check_confounding(model, &design, present));
     VS_TRY(vs_row_model_try(context, built, present, &fit));
+    if (*fit.degrees < 1 && model->batches.count && !model->bridges)
+        return VS_FAIL(context,
+                       "%s: --design and --batch together leave no replicates, so nothing would be "
+                       "left of the noise",
+                       matrix->sample_table.origin);
     if (*fit.degrees < 1 && formula.term_count && needs_replicates) {
         vs_tell(context, VARSTAB_WARNING,
                 "--design leaves no replicates, so the noise is measured over all samples");
@@ -123,10 +133,21 @@ static vs_status group_samples(vs_normalize_model *model, vs_sample_groups *grou
                            "%s: the sample '%s' has a value for none of the controls; leave it out "
                            "with --exclude",
                            samples->origin, vs_table_id(samples, j));
-    VS_TRY(vs_group_by_overlap(&view, model->measured, model->diagnostics, groups));
-    model->blocks = groups->count;
-    for (int j = 0; j < samples->rows; j++)
-        model->block[j] = VS_MAX(groups->of_sample[j], 0);
+    return vs_group_by_overlap(&view, model->measured, model->diagnostics, groups);
+}
+
+/* Numbers the combinations of a batch and a group that occur. `groups` may be NULL. */
+static vs_status find_blocks(vs_normalize_model *model, const vs_sample_groups *groups) {
+    const int group_count = groups ? groups->count : 1;
+    int *numbers =
+        VS_NEW(&model->context->scratch, int, group_count *VS_MAX(model->batches.count, 1));
+    VS_TRY(vs_agree_on_memory(model->context, NULL));
+    for (int j = 0; j < model->matrix->samples; j++) {
+        int *number = numbers + (groups ? VS_MAX(groups->of_sample[j], 0) : 0) +
+                      (model->batches.count ? model->batches.codes[j] * group_count : 0);
+        *number = *number ? *number : ++model->blocks;
+        model->block[j] = *number - 1;
+    }
     return VARSTAB_OK;
 }
 
@@ -181,14 +202,20 @@ static vs_status fit_jointly(vs_normalize_model *model, vs_result *result) {
     vs_context *context = model->context;
     vs_sample_groups groups;
     VS_TRY(vs_agree(context, NULL, vs_report_failed(model, 2, result->record)));
+    VS_TRY(vs_find_batches(model, NULL));
     VS_TRY(vs_agree(context, NULL, set_design(model, true)));
     if (vs_given(context, VS_OPTION_CONTROLS))
         VS_TRY(vs_find_controls(model));
     vs_put_flag(result->record, "on_controls", model->controls);
     VS_TRY(group_samples(model, &groups));
+    VS_TRY(find_blocks(model, &groups));
     VS_TRY(vs_start_calibration(model, groups.of_sample, groups.count));
     VS_TRY(alternate(model));
     tell_of_little_data(model, result->record);
+    if (model->batches.count) {
+        VS_TRY(vs_remove_batches(model, NULL, result));
+        VS_TRY(vs_refit_curve(model));
+    }
     VS_TRY(vs_measure_rows(model));
     VS_TRY(vs_gather_rows(model->matrix, model->row_mean, &result->features, "normalize_mean",
                           VS_REAL));
@@ -196,13 +223,34 @@ static vs_status fit_jointly(vs_normalize_model *model, vs_result *result) {
                           VS_REAL);
 }
 
+/* Against the reference, a batch's effects are noise. So its samples are then calibrated against
+ * each other, as the reference's own were, and keep only their common gain from before. */
+static vs_status join_by_bridges(vs_normalize_model *model, const vs_result *reference,
+                                 vs_result *result) {
+    vs_normalization *n = model->n;
+    if (vs_get_flag(reference->record, "on_controls"))
+        VS_TRY(vs_take_controls(model, reference));
+    VS_TRY(find_blocks(model, NULL));
+    for (int j = 0; j < model->matrix->samples; j++)
+        vs_set_calibration(&n->samples[j], vs_has_failed(&n->samples[j]) ? NAN : 0,
+                           n->samples[j].b);
+    if (model->blocks < model->matrix->samples) {
+        VS_TRY(vs_calibrate(model, VS_LOOSE_RIDGE, VS_ROUGH_TOLERANCE, false));
+        VS_TRY(vs_calibrate(model, ridge_from_offsets(n), VS_FINAL_TOLERANCE, true));
+    }
+    return vs_remove_batches(model, reference, result);
+}
+
 static vs_status fit_to_reference(vs_normalize_model *model, const vs_result *reference,
                                   vs_result *result, double *expected_sd) {
     vs_context *context = model->context;
     VS_TRY(vs_load_transformation(reference, model->n));
-    VS_TRY(vs_agree(context, NULL, set_design(model, false)));
     VS_TRY(vs_calibrate_to_reference(model, reference, result, expected_sd));
     VS_TRY(vs_agree(context, NULL, vs_report_failed(model, 1, result->record)));
+    VS_TRY(vs_find_batches(model, reference));
+    VS_TRY(vs_agree(context, NULL, set_design(model, false)));
+    if (model->batches.count)
+        VS_TRY(join_by_bridges(model, reference, result));
     return vs_measure_rows(model);
 }
 
@@ -215,6 +263,7 @@ vs_status vs_normalize(vs_result *result, const vs_result *reference) {
     VS_TRY(reference ? fit_to_reference(&model, reference, result, &expected_sd)
                      : fit_jointly(&model, result));
     result->values = vs_normalized_view(model.n);
+    result->values.sample_table = model.n->sample_table;
     vs_put_number(result->record, "noise_sd", model.noise_sd);
     vs_put_count(result->record, "iterations", model.iterations);
     VS_TRY(vs_diagnose_normalization(&model, expected_sd, result));

@@ -1,5 +1,7 @@
 #include "numerics/smoother.h"
 
+#include "core/basics.h"
+
 #include <math.h>
 
 #define INLINE static inline __attribute__((always_inline))
@@ -168,4 +170,31 @@ double vs_smooth(const vs_smoothing *problem) {
     if (problem->order == 1)
         return smooth(problem, 1);
     return problem->order == 2 ? smooth(problem, 2) : smooth(problem, 3);
+}
+
+bool vs_smooth_to_degrees(vs_arena *arena, int count, const double *at, const double *weights,
+                          double degrees, double *z) {
+    enum { HALVINGS = 20 };
+    if (count <= 2)
+        return true;
+    const vs_mark mark = vs_arena_mark(arena);
+    double *x = VS_NEW(arena, double, 4 * count);
+    void *work = vs_allocate(arena, 1, vs_smoother_bytes(2, count));
+    if (!x || !work)
+        return false;
+    double *weight = x + count, *f = weight + count, *variance = f + count;
+    for (int i = 0; i < count; i++) {
+        x[i] = (at[i] - at[0]) / (at[count - 1] - at[0]);
+        weight[i] = weights ? weights[i] : 1;
+    }
+    double low = -12, high = 3; /* log10 of the penalty, from interpolation to a line */
+    for (int halving = 0; halving < HALVINGS; halving++) {
+        const double middle = (low + high) / 2;
+        (void)vs_smooth(
+            &(vs_smoothing){2, count, x, weight, z, pow(10, middle), f, variance, work});
+        *(vs_dot(weight, variance, count) > degrees ? &low : &high) = middle;
+    }
+    vs_copy(z, f, count);
+    vs_release(arena, mark);
+    return true;
 }

@@ -7,8 +7,7 @@
 #ifndef VS_NUMERICS_SMOOTHER_H
 #define VS_NUMERICS_SMOOTHER_H
 
-#include <stddef.h>
-#include <stdint.h>
+#include "core/arena.h"
 
 typedef struct {
     int order;
@@ -25,5 +24,10 @@ size_t vs_smoother_bytes(int order, int64_t count);
 /* Returns log det(W + P) - (count - order) log(penalty), less a constant that depends on x alone.
  */
 double vs_smooth(const vs_smoothing *problem);
+
+/* Replaces a few z by the cubic spline through them that has `degrees` degrees of freedom. `at`
+ * ascends, and `weights` are near 1, or NULL. False if the arena ran out. */
+bool vs_smooth_to_degrees(vs_arena *arena, int count, const double *at, const double *weights,
+                          double degrees, double *z);
 
 #endif

@@ -2,6 +2,7 @@
 
 #include "core/basics.h"
 #include "core/record.h"
+#include "numerics/interpolation.h"
 
 #include <math.h>
 
@@ -11,18 +12,10 @@ static const double table_below = 6, table_above = 12;
 
 static const char *const scale_names[] = {"stabilized", "log2", "linear"};
 
-/* The interval of ascending `values` that holds x, or the one at the nearer end. */
-static int interval_of(const double *values, int intervals, double x) {
-    int low = 0;
-    for (int left = intervals; left > 1; left -= left / 2)
-        low += values[low + left / 2] <= x ? left / 2 : 0;
-    return low;
-}
-
 double vs_stabilizer_sd(const vs_stabilizer *h, double v) {
     if (!h->knots)
         return 1;
-    const int i = interval_of(h->at, h->knots - 1, v);
+    const int i = vs_interval_of(h->at, h->knots - 1, v);
     const double share = (v - h->at[i]) / (h->at[i + 1] - h->at[i]);
     return h->sd[i] * pow(h->sd[i + 1] / h->sd[i], VS_CLAMP(share, 0, 1));
 }
@@ -63,7 +56,7 @@ vs_lookup vs_stabilizer_lookup(const vs_stabilizer *h) {
 }
 
 double vs_stabilizer_inverse(const vs_stabilizer *h, double value) {
-    const int i = interval_of(h->table, VS_INTERVALS, value);
+    const int i = vs_interval_of(h->table, VS_INTERVALS, value);
     const double place = i + (value - h->table[i]) / (h->table[i + 1] - h->table[i]);
     return h->first + place * ((h->last - h->first) / VS_INTERVALS);
 }
@@ -90,6 +83,14 @@ void vs_scale_to_log2(const vs_stabilizer *h, const vs_kernels *kernels, vs_scal
                            h->shift, values);
     for (int i = 0; scale == VS_STABILIZED && i < count; i++)
         values[i] = vs_stabilizer_inverse(h, values[i]);
+}
+
+void vs_change_scale(const vs_stabilizer *h, const vs_kernels *kernels, vs_scale from, vs_scale to,
+                     int count, double *values) {
+    if (from == to)
+        return;
+    vs_scale_to_log2(h, kernels, from, count, values);
+    vs_scale_from_log2(h, kernels, to, count, values);
 }
 
 void vs_stabilizer_save(const vs_stabilizer *h, vs_scale scale, json_t *record) {

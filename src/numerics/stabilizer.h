@@ -51,6 +51,8 @@ void vs_scale_from_log2(const vs_stabilizer *h, const vs_kernels *kernels, vs_sc
                         int count, double *values);
 void vs_scale_to_log2(const vs_stabilizer *h, const vs_kernels *kernels, vs_scale scale, int count,
                       double *values);
+void vs_change_scale(const vs_stabilizer *h, const vs_kernels *kernels, vs_scale from, vs_scale to,
+                     int count, double *values);
 
 /* Adds "scale", "knee" and "curve" to a record, and reads them back; false if they are damaged. */
 void vs_stabilizer_save(const vs_stabilizer *h, vs_scale scale, json_t *record);

@@ -3,7 +3,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-enum { MOST_TABLE_ROWS = 200, LONGEST_TEXT = 1000, SHADES = 6 };
+enum { MOST_OPEN_ROWS = 30, MOST_TABLE_ROWS = 200, LONGEST_TEXT = 1000, SHADES = 6 };
 
 void vs_find(vs_verdict *verdict, vs_grade grade, const char *format, ...) {
     char text[LONGEST_TEXT];
@@ -31,8 +31,9 @@ void vs_put_table(const vs_page *page, const char *title, const json_t *list,
     const size_t count = json_array_size(list);
     if (!count)
         return;
-    vs_buffer_print(out, "<details%s><summary>%s</summary><div class='wide'><table><tr><th>",
-                    count <= 16 ? " open" : "", title);
+    vs_buffer_print(out, "<details%s><summary>", count <= MOST_OPEN_ROWS ? " open" : "");
+    vs_put_escaped(out, title, 160);
+    vs_buffer_put(out, "</summary><div class='wide'><table><tr><th>");
     for (const char *const *key = keys; *key; key++)
         vs_buffer_print(out, "<th>%s", *key);
     for (size_t i = 0; i < VS_MIN(count, MOST_TABLE_ROWS); i++) {

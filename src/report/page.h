@@ -34,8 +34,8 @@ typedef struct {
     void (*tables)(const vs_page *page);
 } vs_sections;
 
-extern const vs_sections vs_normalize_sections, vs_vsn_sections, vs_transform_sections,
-    vs_varfun_sections;
+extern const vs_sections vs_normalize_sections, vs_test_sections, vs_vsn_sections,
+    vs_transform_sections, vs_varfun_sections;
 
 /* One line of the estimates. */
 void vs_put_fact(const vs_page *page, const char *name, const char *format, ...)

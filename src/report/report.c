@@ -84,12 +84,23 @@ static void put_footer(const vs_page *page) {
     vs_buffer_put(page->out, "</code></footer></body></html>\n");
 }
 
+static const vs_sections *sections_of(const char *method) {
+    static const struct {
+        const char *method;
+        const vs_sections *sections;
+    } pages[] = {{"normalize", &vs_normalize_sections},
+                 {"test", &vs_test_sections},
+                 {"vsn", &vs_vsn_sections},
+                 {"varfun", &vs_varfun_sections}};
+    for (int i = 0; i < VS_LENGTH(pages); i++)
+        if (!strcmp(method, pages[i].method))
+            return pages[i].sections;
+    return &vs_transform_sections;
+}
+
 void vs_report(const json_t *record, const json_t *plots, vs_buffer *out) {
     const char *method = vs_get_text(record, "method");
-    const vs_sections *sections = !strcmp(method, "normalize") ? &vs_normalize_sections
-                                  : !strcmp(method, "vsn")     ? &vs_vsn_sections
-                                  : !strcmp(method, "varfun")  ? &vs_varfun_sections
-                                                               : &vs_transform_sections;
+    const vs_sections *sections = sections_of(method);
     const vs_page page = {out, out->arena, record, plots};
     vs_buffer_put(out, head);
     vs_buffer_put(out, "<title>varstab report</title></head><body><h1>varstab ");
