@@ -24,7 +24,7 @@ install(FILES ${PROJECT_BINARY_DIR}/varstab.pc DESTINATION ${CMAKE_INSTALL_LIBDI
 # ---- Jobs and documentation ----
 
 install(PROGRAMS jobs/scaling.py TYPE BIN RENAME varstab-scaling)
-install(PROGRAMS jobs/normalize.sbatch jobs/reference-array.sbatch jobs/strong-scaling.sbatch jobs/weak-scaling.sbatch
+install(PROGRAMS jobs/normalize.sbatch jobs/consortium.sbatch jobs/reference-array.sbatch jobs/strong-scaling.sbatch jobs/weak-scaling.sbatch
                  jobs/benchmark.py jobs/peers.R DESTINATION ${CMAKE_INSTALL_DATADIR}/varstab/jobs)
 install(FILES cmake/completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME varstab)
 install(FILES README.md TYPE DOC)

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
-# Usage: sbatch [sbatch options] normalize.sbatch IN... -o OUT [vsn options]
+# Usage: sbatch [sbatch options] normalize.sbatch [normalize|vsn] IN... -o OUT [options]
 #
-# Runs varstab vsn with one rank for each task and one thread for each of its CPUs. A minute before
-# the time limit it saves a checkpoint beside OUT and requeues itself, and then goes on from there.
+# Runs the method, or vsn if none is named, with one rank for each task and one thread for each of its
+# CPUs. A minute before the time limit it saves a checkpoint beside OUT and requeues itself, and then
+# goes on from there.
 #SBATCH --job-name=varstab
 #SBATCH --signal=B:USR1@60
 #SBATCH --requeue
@@ -13,6 +14,12 @@ set -euo pipefail
 # module load varstab
 # export SLURM_MPI_TYPE=pmix
 # ---- End of the site's part. ----
+
+method=vsn
+if [[ ${1-} =~ ^(normalize|vsn)$ && ! -f $1 ]]; then
+  method=$1
+  shift
+fi
 
 output='' checkpoint='' previous=''
 for argument in "$@"; do
@@ -27,7 +34,7 @@ for argument in "$@"; do
   previous=$argument
 done
 if [[ -z $output ]]; then
-  echo "Usage: sbatch [sbatch options] normalize.sbatch IN... -o OUT [vsn options]" >&2
+  echo "Usage: sbatch [sbatch options] normalize.sbatch [normalize|vsn] IN... -o OUT [options]" >&2
   exit 2
 fi
 
@@ -37,7 +44,7 @@ trap 'signal=TERM' TERM
 
 # srun does not inherit --cpus-per-task in every version of SLURM.
 srun --kill-on-bad-exit=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" \
-  varstab vsn --checkpoint "${checkpoint:-$output.checkpoint}" "$@" &
+  varstab "$method" --checkpoint "${checkpoint:-$output.checkpoint}" "$@" &
 step=$!
 
 # A trapped signal ends a wait while the step still runs.

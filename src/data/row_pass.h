@@ -6,7 +6,7 @@
 #ifndef VS_DATA_ROW_PASS_H
 #define VS_DATA_ROW_PASS_H
 
-#include "data/matrix.h"
+#include "data/view.h"
 
 typedef struct {
     const void *job;
@@ -16,20 +16,23 @@ typedef struct {
     vs_lanes *sums;  /* over each row: zeros for `sum`, and complete for `finish` to use up */
     double *scratch; /* not cleared */
     double *totals;  /* `per_sample` for each local column, which `finish` adds to */
+    double *shared;  /* the same for sums of whole rows, which only one rank of a grid row keeps */
 } vs_strip;
 
 typedef struct {
     const void *job;
-    /* `y` is the stored strip, and may be `values` itself. Without `load`, the values are `y`. */
+    /* `y` is the stored strip, and may be `values` itself. Without `load`, the values are the
+     * view's. */
     void (*load)(const vs_strip *strip, const double *y);
     void (*sum)(const vs_strip *strip);
     void (*finish)(const vs_strip *strip);
     int width;           /* of `sums` */
     size_t scratch_size; /* doubles */
-    int per_sample;
+    int per_sample, shared;
+    const vs_view *view;
 } vs_row_pass;
 
-/* Collective. `totals` gets `per_sample` sums for every sample. */
+/* Collective. `totals` gets the `shared` sums, then `per_sample` for every sample. */
 vs_status vs_pass_over_rows(vs_matrix *matrix, const vs_row_pass *pass, double *totals);
 
 #endif

@@ -16,6 +16,23 @@ static int levels_of(const vs_formula *formula, const vs_frame *frame, int term)
     return own->order == 1 ? frame->variables[own->variables[0]].factor.count : 0;
 }
 
+static int sample_of(const vs_frame *frame, int64_t row) {
+    return (int)(frame->source_rows ? frame->source_rows[row] : row);
+}
+
+/* A design may name the batches once more, which must not cost a column for each. */
+static bool repeats_batches(const vs_row_design *design, const vs_frame *frame, int term) {
+    if (is_main_effect_of(design->formula, term, design->batch_name))
+        return true;
+    if (levels_of(design->formula, frame, term) != design->batches->count)
+        return false;
+    const int32_t *codes = frame->variables[design->formula->terms[term].variables[0]].factor.codes;
+    for (int64_t row = 0; row < frame->rows; row++)
+        if (codes[row] != design->batches->codes[sample_of(frame, row)])
+            return false;
+    return true;
+}
+
 /* The term whose levels are the blocks, or -1. */
 static int choose_absorbed(const vs_row_design *design, const vs_frame *frame) {
     const vs_formula *formula = design->formula;
@@ -23,9 +40,9 @@ static int choose_absorbed(const vs_row_design *design, const vs_frame *frame) {
     for (int term = 0; term < formula->term_count; term++) {
         const bool tested =
             term == design->tested_term || is_main_effect_of(formula, term, design->tested_name);
-        if (design->batches ? is_main_effect_of(formula, term, design->batch_name)
-                            : !tested && levels_of(formula, frame, term) >
-                                             (best < 0 ? 0 : levels_of(formula, frame, best)))
+        if (!tested && (design->batches ? repeats_batches(design, frame, term)
+                                        : levels_of(formula, frame, term) >
+                                              (best < 0 ? 0 : levels_of(formula, frame, best))))
             best = term;
     }
     return best;
@@ -41,10 +58,6 @@ static bool spans_constant(const vs_formula *formula, const vs_frame *frame) {
             return true;
     }
     return formula->intercept;
-}
-
-static int sample_of(const vs_frame *frame, int64_t row) {
-    return (int)(frame->source_rows ? frame->source_rows[row] : row);
 }
 
 /* Only a bridge may lack a variable. */

@@ -4,6 +4,7 @@
 #include "core/record.h"
 #include "diagnostics/changes.h"
 #include "diagnostics/histograms.h"
+#include "diagnostics/overview.h"
 #include "diagnostics/samples.h"
 #include "diagnostics/spread.h"
 
@@ -26,14 +27,19 @@ static vs_status judge_changes(const vs_normalize_model *model, bool calibrated_
     return VARSTAB_OK;
 }
 
-static vs_status plot_samples(const vs_normalize_model *model, json_t *plots) {
-    const vs_normalization *n = model->n;
-    const vs_view measured = vs_measured_view(n), values = vs_stabilized_view(n);
+/* The plots show the strays too, and are on the stabilized scale whatever that of the output. */
+vs_status vs_plot_normalization(const vs_normalize_model *model, json_t *plots) {
+    vs_normalization n = *model->n;
+    n.scale = VS_STABILIZED;
+    const vs_view measured = vs_measured_view(&n), before = vs_log2_view(&measured),
+                  after = vs_normalized_view(&n);
     const double margin = 8; /* for the calibration, in log2 units; quantiles beyond are cut off */
     VS_TRY(vs_plot_log_samples(&measured, model->lowest, model->highest,
                                vs_object_at(plots, "samples_before")));
-    return vs_plot_samples(&values, n->h.at[0] - margin, n->h.at[n->h.knots - 1] + margin,
-                           vs_object_at(plots, "samples_after"));
+    VS_TRY(vs_plot_samples(&after, n.h.at[0] - margin, n.h.at[n.h.knots - 1] + margin,
+                           vs_object_at(plots, "samples_after")));
+    return vs_plot_overview(&before, &after, model->group_name, model->batch_name,
+                            model->diagnostics, plots);
 }
 
 vs_status vs_diagnose_normalization(vs_normalize_model *model, double expected_sd,
@@ -56,6 +62,5 @@ vs_status vs_diagnose_normalization(vs_normalize_model *model, double expected_s
     VS_TRY(vs_agree(context, NULL,
                     vs_judge_samples(context, &matrix->sample_table, model->residual_sd,
                                      expected_sd, model->diagnostics)));
-    VS_TRY(judge_changes(model, !vs_get_flag(result->record, "on_controls")));
-    return vs_given(context, VS_OPTION_REPORT) ? plot_samples(model, result->plots) : VARSTAB_OK;
+    return judge_changes(model, !vs_get_flag(result->record, "on_controls"));
 }

@@ -34,8 +34,9 @@ typedef struct {
     bool *bridges;                   /* of each sample; NULL without any */
 
     int blocks;
-    int32_t *block;      /* of each sample */
-    vs_row_model design; /* within which the noise is measured */
+    int32_t *block;         /* of each sample */
+    vs_row_model design;    /* within which the noise is measured */
+    const char *group_name; /* its first factor that is not the batch, or "" */
 
     /* Of each local row, on the stabilized scale, from the last pass. */
     double *row_mean;
@@ -82,10 +83,13 @@ vs_status vs_refit_curve(vs_normalize_model *model);
 vs_status vs_calibrate_to_reference(vs_normalize_model *model, const vs_result *reference,
                                     vs_result *result, double *expected_sd);
 
-/* diagnose.c: adds the diagnostics and the plots, and warns of what they show. `expected_sd` is NaN
+/* diagnose.c: adds the diagnostics, and warns of what they show. `expected_sd` is NaN
  * without a reference. */
 vs_status vs_diagnose_normalization(vs_normalize_model *model, double expected_sd,
                                     vs_result *result);
+
+/* Adds the plots of the finished fit. */
+vs_status vs_plot_normalization(const vs_normalize_model *model, json_t *plots);
 
 /* model.c. Local. Puts a strip's measured cells on the stabilized scale. */
 void vs_load_stabilized(const vs_normalization *n, const vs_strip *strip, const double *y);

@@ -73,6 +73,11 @@ static vs_status set_design(vs_normalize_model *model, bool needs_replicates) {
     VS_TRY(vs_parse_design(context, &formula));
     formula.intercept = true;
     VS_TRY(vs_row_model_create(context, matrix->kernels, &design, built));
+    model->group_name = "";
+    for (int v = formula.variable_count - 1; v >= 0; v--)
+        if (built->frame.variables[v].factor.count &&
+            strcmp(formula.variables[v].name, model->batch_name) != 0)
+            model->group_name = formula.variables[v].name;
     for (int j = 0; j < matrix->samples; j++)
         present[j] = !vs_has_failed(&model->n->samples[j]);
     if (model->batches.count && needs_replicates)
@@ -269,5 +274,8 @@ vs_status vs_normalize(vs_result *result, const vs_result *reference) {
     VS_TRY(vs_diagnose_normalization(&model, expected_sd, result));
     vs_readmit_strays(&model);
     VS_TRY(vs_agree(result->context, NULL, vs_normalization_record(model.n, result->record)));
-    return vs_settle_bounds(model.n, reference, result);
+    VS_TRY(vs_settle_bounds(model.n, reference, result));
+    return vs_given(result->context, VS_OPTION_REPORT)
+               ? vs_plot_normalization(&model, result->plots)
+               : VARSTAB_OK;
 }

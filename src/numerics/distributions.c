@@ -8,6 +8,8 @@
 double vs_f_tail(double f, double numerator, double denominator) {
     if (!isfinite(f))
         return NAN;
+    if (isinf(denominator))
+        return gsl_cdf_chisq_Q(fmax(f, 0) * numerator, numerator);
     const double exact = gsl_cdf_fdist_Q(fmax(f, 0), numerator, denominator);
     if (!isnan(exact))
         return exact;

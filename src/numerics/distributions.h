@@ -3,7 +3,7 @@
 #ifndef VS_NUMERICS_DISTRIBUTIONS_H
 #define VS_NUMERICS_DISTRIBUTIONS_H
 
-/* The chance of exceeding `f`. */
+/* The chance of exceeding `f`. The denominator may be infinite. */
 double vs_f_tail(double f, double numerator, double denominator);
 
 double vs_f_quantile(double probability, double numerator, double denominator);

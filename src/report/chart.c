@@ -3,6 +3,7 @@
 #include "core/basics.h"
 #include "core/record.h"
 
+#include <limits.h>
 #include <math.h>
 #include <stdio.h>
 
@@ -183,6 +184,7 @@ void vs_chart_end(const vs_chart *chart, const char *caption) {
     vs_buffer_print(chart->page,
                     "</svg><path class='frame' d='M%d %dh%dv%dh-%dz'/></svg><figcaption>", LEFT,
                     TOP, PLOT_WIDTH, PLOT_HEIGHT, PLOT_WIDTH);
+    vs_buffer_put(chart->page, chart->legend ? chart->legend : "");
     vs_put_escaped(chart->page, caption, 2000);
     vs_buffer_put(chart->page, "</figcaption></figure>\n");
 }
@@ -202,10 +204,9 @@ void vs_draw_line(const vs_chart *chart, const char *look, vs_series x, vs_serie
     vs_buffer_put(chart->page, "'/>");
 }
 
-/* Of very many points, each run gives its lowest and its highest. */
-void vs_draw_points(const vs_chart *chart, const char *look, vs_series x, vs_series y) {
-    const int count = VS_MIN(x.count, y.count),
-              run = count > MOST_POINTS ? 1 + 2 * count / MOST_POINTS : 1;
+/* Of more than `most` points, each run gives its lowest and its highest. */
+static void draw_dots(const vs_chart *chart, const char *look, vs_series x, vs_series y, int most) {
+    const int count = VS_MIN(x.count, y.count), run = count > most ? 1 + 2 * count / most : 1;
     vs_buffer_print(chart->page, "<path class='dots %s%s' d='", look, count > 150 ? " many" : "");
     for (int first = 0; first < count; first += run) {
         int ends[] = {first, first};
@@ -218,6 +219,51 @@ void vs_draw_points(const vs_chart *chart, const char *look, vs_series x, vs_ser
                 vs_buffer_put(chart->page, "h0");
     }
     vs_buffer_put(chart->page, "'/>");
+}
+
+void vs_draw_points(const vs_chart *chart, const char *look, vs_series x, vs_series y) {
+    draw_dots(chart, look, x, y, MOST_POINTS);
+}
+
+void vs_draw_every_point(const vs_chart *chart, const char *look, vs_series x, vs_series y) {
+    draw_dots(chart, look, x, y, INT_MAX);
+}
+
+/* The text is fitted to the width that is reckoned with here, whatever the font. Of a long name the
+ * end is shown, which is where the names of files and runs differ. */
+void vs_draw_label(vs_chart *chart, double x, double y, const char *text) {
+    enum { MOST_LETTERS = 14, LINE = 19, GAP = 6 };
+    const double letter = 7.4;
+    const char *start = text + strlen(text);
+    int letters = 0;
+    while (start > text && letters < MOST_LETTERS)
+        letters += (*--start & 0xc0) != 0x80;
+    const double width = letter * (letters + (start > text)), at = across(chart, x);
+    const double left = at + GAP + width <= PLOT_WIDTH ? at + GAP : at - GAP - width;
+    const double baseline = VS_CLAMP(down(chart, y) + 4, 13, PLOT_HEIGHT - 6);
+    for (int i = 0; i < chart->labels; i++) {
+        const double *box = chart->label_boxes[i];
+        if (left < box[1] + GAP && box[0] < left + width + GAP && fabs(baseline - box[2]) < LINE)
+            return;
+    }
+    if (chart->labels == VS_MOST_LABELS || !letters)
+        return;
+    vs_copy(chart->label_boxes[chart->labels++], (double[]){left, left + width, baseline}, 3);
+    vs_buffer_print(
+        chart->page,
+        "<text class='name' x='%.1f' y='%.1f' textLength='%.1f' lengthAdjust='spacingAndGlyphs'>%s",
+        left, baseline, width, start > text ? "&hellip;" : "");
+    vs_put_escaped(chart->page, start, MOST_LETTERS);
+    vs_buffer_put(chart->page, "</text>");
+}
+
+void vs_draw_tooltip(const vs_chart *chart, double x, double y, const char *text) {
+    if (isnan(across(chart, x) + down(chart, y)))
+        return;
+    vs_buffer_print(chart->page, "<circle cx='%.0f' cy='%.0f' r='5'><title>", across(chart, x),
+                    down(chart, y));
+    vs_put_escaped(chart->page, text, 60);
+    vs_buffer_put(chart->page, "</title></circle>");
 }
 
 void vs_draw_band(const vs_chart *chart, const char *look, vs_series x, vs_series low,

@@ -1,4 +1,5 @@
 /* The report of normalize. */
+#include "report/overview.h"
 #include "report/samples.h"
 
 /* The curve is fitted to make the SD flat, so what is left comes from features that change, or from
@@ -26,6 +27,7 @@ static void judge(const vs_page *page, vs_verdict *verdict) {
         vs_find(verdict, VS_SOUND, "About %.0f%% of the features seem to change.", 100 * share);
     judge_flatness(page, verdict);
     vs_judge_calibration(page, verdict);
+    vs_judge_batches(page, verdict);
     if (failed)
         vs_find(verdict, VS_DOUBTFUL, "%zu sample%s failed.", failed,
                 failed == 1 ? " has" : "s have");
@@ -48,6 +50,12 @@ static void estimates(const vs_page *page) {
                     : ": its differences suit tests and plots, but are not fold changes");
     vs_put_fact(page, "Noise", "an SD of %.3g on the stabilized scale",
                 vs_get_number(record, "noise_sd"));
+    if (vs_get(record, "batches"))
+        vs_put_fact(page, "Batches removed", "%zu%s%s",
+                    json_array_size(vs_get(record, "batches.names")),
+                    *vs_get_text(record, "batches.bridge") ? ", by the bridges " : "",
+                    vs_get_text(record, "batches.bridge"));
+    vs_put_batch_facts(page);
 }
 
 static void chart_curve(const vs_page *page) {
@@ -68,13 +76,16 @@ static void chart_curve(const vs_page *page) {
 
 static void charts(const vs_page *page) {
     vs_chart_before_and_after(page);
+    vs_chart_overview(page);
     chart_curve(page);
-    vs_chart_samples(page, "diagnostics.residual_sd", "Residual SD by sample", "residual SD", true);
-    vs_chart_samples(page, "a", "Offsets", "offset a", false);
-    vs_chart_samples(page, "b", "Gains", "log gain b", false);
+    vs_chart_samples(page, page->record, "diagnostics.residual_sd", "Residual SD by sample",
+                     "residual SD", true);
+    vs_chart_samples(page, page->record, "a", "Offsets", "offset a", false);
+    vs_chart_samples(page, page->record, "b", "Gains", "log gain b", false);
 }
 
 static void tables(const vs_page *page) {
+    vs_put_correlations(page);
     vs_put_sample_table(page, "a");
 }
 

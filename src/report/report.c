@@ -41,6 +41,17 @@ static const char head[] =
     ".d{shape-rendering:crispEdges}svg .d1{fill:#dcecf6}svg .d2{fill:#b0d3e9}svg "
     ".d3{fill:#78b3d8}\n"
     "svg .d4{fill:#3f91c4}svg .d5{fill:#146ba3}svg .d6{fill:#08436b}\n"
+    "circle{fill:transparent}svg .name{font-size:13px}\n"
+    ".c0{color:#0072b2}.c1{color:#d55e00}.c2{color:#009e73}.c3{color:#cc79a7}.c4{color:#e69f00}"
+    ".c5{color:#56b4e9}.c6{color:#000}.c7{color:#999}path[class*=' c']{stroke:currentColor}\n"
+    ".key{white-space:nowrap;margin-right:.6em;color:#1a1a1a}.key "
+    "i{display:inline-block;width:.7em;height:.7em;margin-right:.3em;"
+    "border-radius:50%;background:currentColor}\n"
+    ".heat td,.heat th{padding:1px 3px;font-size:.85em;border:0;text-align:center}.heat "
+    "td:first-child{white-space:nowrap;text-align:left}\n"
+    "td.d1{background:#dcecf6}td.d2{background:#b0d3e9}td.d3{background:#78b3d8}td.d4{background:#"
+    "3f91c4}"
+    "td.d5{background:#146ba3;color:#fff}td.d6{background:#08436b;color:#fff}\n"
     "</style>";
 
 /* Each item is text, or has its text at `key`. */

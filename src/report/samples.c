@@ -2,7 +2,16 @@
 
 #include "numerics/order.h"
 
-enum { MOST_NAMED = 8, MOST_BOXES = 60 };
+enum { MOST_NAMED = 8, MOST_BOXES = 60, MOST_TOOLTIPS = 500 };
+
+const char *vs_sample_name(const vs_page *page, int sample) {
+    return vs_get_text(json_array_get(vs_get(page->record, "sample_names"), (size_t)sample), "");
+}
+
+void vs_name_points(const vs_page *page, const vs_chart *chart, vs_series x, vs_series y) {
+    for (int j = 0; x.count <= MOST_TOOLTIPS && j < VS_MIN(x.count, y.count); j++)
+        vs_draw_tooltip(chart, x.at[j], y.at[j], vs_sample_name(page, j));
+}
 
 void vs_judge_calibration(const vs_page *page, vs_verdict *verdict) {
     const size_t poor = json_array_size(vs_get(page->record, "diagnostics.poor_samples"));
@@ -37,6 +46,8 @@ static void chart_distributions(const vs_page *page, const char *key, const char
         vs_draw_line(&chart, "accent", (vs_series){(double[]){j + 0.65, j + 1.35}, 2},
                      (vs_series){(double[]){q[2].at[j], q[2].at[j]}, 2});
     }
+    if (vs_get_number(plot, "stride") == 1)
+        vs_name_points(page, &chart, at, q[2]);
     if (at.count > MOST_BOXES) {
         vs_draw_band(&chart, "outer", at, q[0], q[4]);
         vs_draw_band(&chart, "inner", at, q[1], q[3]);
@@ -49,9 +60,9 @@ static void chart_distributions(const vs_page *page, const char *key, const char
 }
 
 /* The mean over the strata. */
-static vs_series by_sample(const vs_page *page, const char *path) {
+static vs_series by_sample(const vs_page *page, const json_t *holder, const char *path) {
     const int samples = (int)json_array_size(vs_get(page->record, "sample_names"));
-    vs_series all = vs_series_at(page->arena, page->record, path);
+    vs_series all = vs_series_at(page->arena, holder, path);
     for (int i = samples; i < all.count; i++) {
         const int stratum = i / samples;
         all.at[i % samples] += (all.at[i] - all.at[i % samples]) / (stratum + 1);
@@ -73,9 +84,10 @@ static void usual_range(const vs_page *page, vs_series values, double range[2]) 
     range[1] = median + reach;
 }
 
-void vs_chart_samples(const vs_page *page, const char *path, const char *title, const char *label,
-                      bool from_zero) {
-    const vs_series values = by_sample(page, path), at = vs_counting(page->arena, values.count),
+void vs_chart_samples(const vs_page *page, const json_t *holder, const char *path,
+                      const char *title, const char *label, bool from_zero) {
+    const vs_series values = by_sample(page, holder, path),
+                    at = vs_counting(page->arena, values.count),
                     flagged = vs_counting(page->arena, values.count);
     vs_axis x = {"sample", .whole = true}, y = {label};
     vs_buffer names = {.arena = page->arena};
@@ -92,9 +104,8 @@ void vs_chart_samples(const vs_page *page, const char *path, const char *title, 
         flagged.at[j] = values.at[j] < range[0] || values.at[j] > range[1] ? values.at[j] : NAN;
         if (!isnan(flagged.at[j]) && count++ < MOST_NAMED)
             vs_buffer_print(
-                &names, "%s%s (no. %d)", count > 1 ? ", " : "Outliers, drawn as squares: ",
-                vs_get_text(json_array_get(vs_get(page->record, "sample_names"), (size_t)j), ""),
-                j + 1);
+                &names, "%s%s (no. %d)",
+                count > 1 ? ", " : "Outliers, drawn as squares: ", vs_sample_name(page, j), j + 1);
     }
     if (count > MOST_NAMED)
         vs_buffer_print(&names, " and %d more", count - MOST_NAMED);
@@ -104,6 +115,10 @@ void vs_chart_samples(const vs_page *page, const char *path, const char *title, 
     vs_chart chart = vs_chart_begin(page->out, title, x, y);
     vs_draw_points(&chart, "main", at, values);
     vs_draw_points(&chart, "flagged", at, flagged);
+    for (int j = 0; j < flagged.count && chart.labels < MOST_NAMED; j++)
+        if (!isnan(flagged.at[j]))
+            vs_draw_label(&chart, at.at[j], values.at[j], vs_sample_name(page, j));
+    vs_name_points(page, &chart, at, values);
     vs_chart_end(&chart, vs_buffer_text(&names));
 }
 
@@ -117,8 +132,9 @@ void vs_chart_before_and_after(const vs_page *page) {
 
 void vs_put_sample_table(const vs_page *page, const char *offset) {
     const char *const keys[] = {"no", offset, "b", "residual SD", NULL};
-    const vs_series columns[] = {by_sample(page, offset), by_sample(page, "b"),
-                                 by_sample(page, "diagnostics.residual_sd")};
+    const vs_series columns[] = {by_sample(page, page->record, offset),
+                                 by_sample(page, page->record, "b"),
+                                 by_sample(page, page->record, "diagnostics.residual_sd")};
     json_t *holder = vs_own_record(page->arena, json_object());
     for (int j = 0; j < VS_MIN(columns[0].count, VS_MIN(columns[1].count, columns[2].count)); j++) {
         json_t *row = vs_add_item(holder, "rows");

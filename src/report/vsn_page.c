@@ -1,4 +1,5 @@
 /* The report of vsn. */
+#include "report/overview.h"
 #include "report/samples.h"
 
 static void judge(const vs_page *page, vs_verdict *verdict) {
@@ -12,6 +13,7 @@ static void judge(const vs_page *page, vs_verdict *verdict) {
                     ? "has helped"
                     : "has not made it flatter, though it has calibrated the samples");
     vs_judge_calibration(page, verdict);
+    vs_judge_batches(page, verdict);
 }
 
 static void estimates(const vs_page *page) {
@@ -35,6 +37,7 @@ static void estimates(const vs_page *page) {
                 vs_get_flag(record, "log_limit")
                     ? "yes: the transformation is log(y - alpha), which is a valid answer"
                     : "no");
+    vs_put_batch_facts(page);
 }
 
 static void chart_convergence(const vs_page *page) {
@@ -65,15 +68,17 @@ static void chart_convergence(const vs_page *page) {
 
 static void charts(const vs_page *page) {
     vs_chart_before_and_after(page);
-    vs_chart_samples(page, "alpha", "Offsets", "offset alpha", false);
-    vs_chart_samples(page, "b", "Scales", "log scale b", false);
-    vs_chart_samples(page, "diagnostics.residual_sd", "Residual SD by sample", "residual SD (log2)",
-                     true);
+    vs_chart_overview(page);
+    vs_chart_samples(page, page->record, "alpha", "Offsets", "offset alpha", false);
+    vs_chart_samples(page, page->record, "b", "Scales", "log scale b", false);
+    vs_chart_samples(page, page->record, "diagnostics.residual_sd", "Residual SD by sample",
+                     "residual SD (log2)", true);
     vs_chart_qq(page);
     chart_convergence(page);
 }
 
 static void tables(const vs_page *page) {
+    vs_put_correlations(page);
     vs_put_sample_table(page, "alpha");
 }
 

@@ -37,14 +37,17 @@ static vs_status choose_design(const vs_data *data, const char **design) {
     if (**design)
         return VARSTAB_OK;
     vs_buffer_put(&text, vs_get_text(data->record, "inputs.0.design"));
-    if (!text.size) {
-        for (int k = 0; k < VS_LENGTH(tested); k++)
-            for (int64_t i = 0; i < vs_strings_count(&tested[k]); i++) {
-                const char *item = vs_string(&tested[k], i);
-                vs_buffer_print(&text, k ? "%s`%.*s`" : "%sfactor(`%.*s`)",
-                                text.size ? " + " : "~ ", (int)strcspn(item, k ? "" : ","), item);
-            }
-    }
+    vs_dictionary seen = vs_dictionary_in(&context->scratch);
+    for (int k = 0, stored = text.size > 0; !stored && k < VS_LENGTH(tested); k++)
+        for (int64_t i = 0; i < vs_strings_count(&tested[k]); i++) {
+            const char *item = vs_string(&tested[k], i);
+            const char *column =
+                vs_format(&context->scratch, "%.*s", (int)strcspn(item, k ? "" : ","), item);
+            const int64_t known = vs_strings_count(&seen.keys);
+            if (vs_dictionary_enter(&seen, column) == known)
+                vs_buffer_print(&text, k ? "%s`%s`" : "%sfactor(`%s`)", known ? " + " : "~ ",
+                                column);
+        }
     if (!text.size && vs_table_find(&data->matrix.sample_table, "group"))
         vs_buffer_put(&text, "~ factor(group)");
     if (!text.size)

@@ -6,6 +6,7 @@
 #include "diagnostics/changes.h"
 #include "diagnostics/histograms.h"
 #include "diagnostics/overlap.h"
+#include "diagnostics/overview.h"
 #include "diagnostics/samples.h"
 #include "diagnostics/spread.h"
 #include "numerics/order.h"
@@ -124,6 +125,9 @@ static vs_status make_plots(const vs_vsn_model *model, vs_result *result) {
                                vs_object_at(result->plots, "samples_before")));
     VS_TRY(
         vs_plot_samples(&result->values, low, high, vs_object_at(result->plots, "samples_after")));
+    const vs_view before = vs_log2_view(&raw);
+    VS_TRY(vs_plot_overview(&before, &result->values, "", "",
+                            vs_object_at(result->record, "diagnostics"), result->plots));
     double degrees = model->totals[VS_TOTAL_DEGREES];
     double variance = degrees > 0 ? vs_vsn_total(model, VS_VSN_SSE) / degrees
                                   : vs_get_number(result->record, "sigma2");

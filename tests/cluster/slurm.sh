@@ -90,6 +90,24 @@ await has_ended "$job"
 varstab info normalized/1-first.h5 --json --quiet | grep -q '"samples": 2'
 varstab info normalized/2-second.h5 --json --quiet | grep -q '"samples": 1'
 
+echo "From the sites' files to the changed features."
+varstab simulate --features 2000 --samples 12 --differential 0.1 -o study.h5 --quiet
+varstab convert study.h5 --columns 'e(1|2|3|7|8|9)$' -o 'site 1.h5' --quiet
+varstab convert study.h5 --exclude 'e(1|2|3|7|8|9)$' -o site2.h5 --quiet
+printf '%s\n' 'site 1.h5' site2.h5 >sites
+{ echo sample,arm && printf 'sample%d,a\n' {1..6} && printf 'sample%d,b\n' {7..12}; } >arms.csv
+job=$(submit --ntasks 2 "$jobs/consortium.sbatch" sites arms.csv 'the study' --design '~ arm' -- --contrast arm,b,a)
+await has_ended "$job"
+state_is "$job" COMPLETED
+varstab normalize --inputs sites --samples arms.csv --design '~ arm' --batch source_file -o by-hand.h5 --quiet
+varstab test by-hand.h5 -o by-hand.tsv --quiet
+cmp by-hand.tsv 'the study/changes.tsv'
+grep -q 'Variance between batches' 'the study/normalize.html'
+grep -q 'Volcano: arm_b_vs_a' 'the study/test.html'
+job=$(submit --ntasks 2 "$jobs/normalize.sbatch" normalize study.h5 -o study.tsv)
+await has_ended "$job"
+grep -q '^normalize: 2000 features' "slurm-$job.out"
+
 for kind in strong weak; do
   echo "The $kind scaling study."
   job=$(submit --ntasks 2 "$jobs/$kind-scaling.sbatch" --features 2000 --samples 10 --repeats 1)

@@ -57,6 +57,24 @@ static void all_ranks_together_give_the_bits_of_one_alone(void **state) {
     varstab_context_destroy(alone);
 }
 
+static void a_test_in_memory_gives_its_columns(void **state) {
+    varstab_data *data = matrix_on(*state, MPI_COMM_WORLD);
+    varstab_result *result;
+    double fold;
+    assert_int_equal(
+        varstab_data_add_text(data, VARSTAB_SAMPLES, "arm", (const char *[]){"a", "a", "b", "b"}),
+        VARSTAB_OK);
+    assert_int_equal(varstab_set(*state, "contrast", "arm,b,a"), VARSTAB_OK);
+    assert_int_equal(varstab_test(data, &result), VARSTAB_OK);
+    assert_int_equal(varstab_set(*state, "contrast", NULL), VARSTAB_OK);
+    assert_int_equal(varstab_result_column(result, "logFC", 500, 1, &fold), VARSTAB_OK);
+    assert_true(fabs(fold - (cell(500, 2) + cell(500, 3) - cell(500, 0) - cell(500, 1)) / 2) <
+                1e-9);
+    assert_true(varstab_result_number(result, "tests.0.tested") == ROWS);
+    varstab_result_destroy(result);
+    varstab_data_destroy(data);
+}
+
 static void a_fit_in_memory_is_applied_and_read(void **state) {
     varstab_data *data = matrix_on(*state, MPI_COMM_WORLD);
     varstab_result *fit, *applied;
@@ -144,6 +162,7 @@ static void an_error_that_mpi_returns_is_not_ignored(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {TEST(all_ranks_together_give_the_bits_of_one_alone),
                                        TEST(a_fit_in_memory_is_applied_and_read),
+                                       TEST(a_test_in_memory_gives_its_columns),
                                        TEST(a_table_is_fitted_by_formula),
                                        TEST(mistakes_come_back_as_codes_on_every_rank),
                                        TEST(an_error_that_mpi_returns_is_not_ignored)};
