@@ -11,6 +11,9 @@ enum { MOST_COLUMNS = 256, POWER_STEPS = 12, FEWEST_ROWS = 20 };
  * feature's own is shrunk towards it. */
 static const double significant = 6.63, prior_degrees = 4;
 
+/* In log2 units. Precise data show smaller changes too, but those cannot mislead a calibration. */
+static const double least_change = 0.25;
+
 /* All arrays but `pattern` are over the rows of the subsample. */
 typedef struct {
     vs_subsample part; /* each row less its mean */
@@ -160,12 +163,11 @@ vs_status vs_estimate_changes(const vs_view *values, vs_changes *changes) {
     find_pattern(&a);
     regress(&a, slopes);
     int rows = 0, changed = 0;
-    const double noise = noise_variance(&a, &rows);
+    const double noise = noise_variance(&a, &rows), distance = distance_of_sides(&a);
     for (int i = 0; i < part.rows; i++)
-        changed += seems_to_change(&a, i, noise);
-    *changes = rows < FEWEST_ROWS
-                   ? (vs_changes){NAN, 0}
-                   : (vs_changes){(double)changed / rows,
-                                  clear_median(&a, slopes, rows) * distance_of_sides(&a)};
+        changed += seems_to_change(&a, i, noise) && fabs(slopes[i]) * distance > least_change;
+    *changes = rows < FEWEST_ROWS ? (vs_changes){NAN, 0}
+                                  : (vs_changes){(double)changed / rows,
+                                                 clear_median(&a, slopes, rows) * distance};
     return vs_unwind(context, mark, VARSTAB_OK);
 }

@@ -14,7 +14,7 @@ typedef struct {
     double shift;
 } vs_changes;
 
-/* Collective. The view's noise should be about even. */
+/* Collective. The view should be in about log2 units, with even noise. */
 vs_status vs_estimate_changes(const vs_view *values, vs_changes *changes);
 
 #endif

@@ -1,8 +1,9 @@
 /* The calibration of all samples against each other, with h fixed.
  *
- * A row's weight is exp(-2 variance / typical), where `typical` is the median variance of rows with
- * a similar mean. Features that change have a large variance, and so hardly count. One pass weighs
- * the rows and sums each sample's equations, with the typical variances of an earlier pass. */
+ * A row's weight is exp(-sharpness variance / typical), where `typical` is the median variance of
+ * rows with a similar mean. Features that change have a large variance, and so hardly count. One
+ * pass weighs the rows and sums each sample's equations, with the typical variances of an earlier
+ * pass. */
 #include "normalize/model.h"
 
 #include "core/hash.h"
@@ -36,7 +37,7 @@ typedef struct {
     bands bands;
     bool rebanding; /* the pass is to measure the bands anew */
     double variance;
-    table p, q, sharpness; /* sharpness is -2 / typical */
+    table p, q, decay; /* decay is -sharpness / typical */
 
     double *answer;               /* the bands, then VS_CALIBRATION_SUMS for each sample */
     double *point, *step, *scale; /* see normalize/step.h */
@@ -69,7 +70,7 @@ static void sum(const vs_strip *strip) {
 /* Leaves each row's mean, its variance within blocks, and its weight. */
 static void weigh(const calibration *c, const vs_strip *strip, const vs_block_sums *blocks) {
     const vs_normalize_model *model = c->model;
-    const vs_lookup sharpness = lookup_of(c, c->sharpness);
+    const vs_lookup decay = lookup_of(c, c->decay);
     double *mean = model->row_mean + strip->first, *variance = model->row_variance + strip->first;
     double *weight = model->row_weight + strip->first;
     const int8_t *controls = model->controls ? model->controls + strip->first : NULL;
@@ -86,7 +87,7 @@ static void weigh(const calibration *c, const vs_strip *strip, const vs_block_su
         mean[i] = usable ? total[i] / count[i] : NAN;
         variance[i] = usable ? VS_MAX(squares[i], 0) / vs_chi2_median(degrees[i]) : NAN;
     }
-    model->matrix->kernels->look_up(&sharpness, mean, VS_STRIP, weight);
+    model->matrix->kernels->look_up(&decay, mean, VS_STRIP, weight);
     for (int i = 0; i < VS_STRIP; i++)
         weight[i] *= controls ? 0 : variance[i];
     model->matrix->kernels->exponential(weight, VS_STRIP, weight);
@@ -187,8 +188,8 @@ static vs_status adopt_bands(calibration *c) {
                                    : fmax(c->bands.variance[k], least_share * c->variance);
     /* The typical variance is linear between the bands' middles, so that no weight jumps. */
     for (int i = 0; i <= VS_INTERVALS; i++)
-        c->sharpness[i] =
-            -2 / vs_interpolate(c->bands.middle, c->bands.variance, BANDS, node(c, i));
+        c->decay[i] = -c->model->sharpness /
+                      vs_interpolate(c->bands.middle, c->bands.variance, BANDS, node(c, i));
     return VARSTAB_OK;
 }
 
@@ -250,6 +251,8 @@ static vs_status iterate(calibration *c, vs_anderson *anderson, double ridge, do
         model->iterations++;
         vs_tell(model->context, VARSTAB_DETAIL, "step %d: %.3g SD, beside an SD of %.3g",
                 model->iterations, length, sqrt(c->variance));
+        /* Very few features can make the steps circle, far within their own standard error. */
+        tolerance = steps < VS_MOST_STEPS / 2 ? tolerance : VS_ROUGH_TOLERANCE;
         if (final && length < tolerance)
             return VARSTAB_OK;
         vs_anderson_advance(anderson, c->point, c->step, c->scale);

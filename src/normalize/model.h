@@ -42,6 +42,7 @@ typedef struct {
     double *row_mean;
     double *row_variance; /* scaled so that its median is the true one; NaN without replicates */
     double *row_weight;
+    double sharpness; /* of the weights; see calibrate.c */
     int8_t *controls; /* NULL without the option */
 
     double *residual_sd; /* of each sample */

@@ -3,6 +3,7 @@
 
 #include "core/hash.h"
 #include "core/record.h"
+#include "diagnostics/changes.h"
 #include "diagnostics/overlap.h"
 #include "normalize/batches.h"
 #include "normalize/bounds.h"
@@ -11,6 +12,9 @@
 
 /* The calibration and the curve are fitted in turn. A further round moves neither by much. */
 enum { CURVE_ROUNDS = 3 };
+
+/* Of the weights. At this, two fifths of the features may change on one side. */
+static const double sharpest = 2;
 
 /* With fewer features a gain is known to no better than a tenth of the noise. */
 enum { ENOUGH_FEATURES = 100 };
@@ -45,6 +49,7 @@ static vs_status create_model(vs_result *result, vs_normalize_model *model) {
                                   .matrix = matrix,
                                   .diagnostics = vs_object_at(result->record, "diagnostics"),
                                   .measured = VS_NEW(scratch, double, matrix->samples),
+                                  .sharpness = sharpest,
                                   .stray_b = VS_NEW(scratch, double, matrix->samples),
 
                                   .block = VS_NEW(scratch, int32_t, matrix->samples),
@@ -166,6 +171,18 @@ static double ridge_from_offsets(const vs_normalization *n) {
     return vs_ridge_for(squares / count);
 }
 
+/* Sharp weights keep changed features out, at a cost in precision that is of no use where hardly
+ * any change. So below a share of 5% they are softened in step with it. */
+static vs_status soften_weights(vs_normalize_model *model) {
+    const double softest = 0.5, share_for_sharpest = 0.05;
+    const vs_view values = vs_stabilized_view(model->n);
+    vs_changes changes;
+    VS_TRY(vs_estimate_changes(&values, &changes));
+    model->sharpness = fmax(softest, sharpest * fmin(changes.share / share_for_sharpest, 1));
+    model->settings = vs_mix(model->settings, vs_ordered_bits(model->sharpness));
+    return VARSTAB_OK;
+}
+
 static vs_status alternate(vs_normalize_model *model) {
     vs_progress(model->context, "fitting", 0);
     VS_TRY(vs_calibrate(model, VS_LOOSE_RIDGE, VS_ROUGH_TOLERANCE, false));
@@ -175,6 +192,8 @@ static vs_status alternate(vs_normalize_model *model) {
         const bool final = round == CURVE_ROUNDS;
         vs_progress(model->context, "fitting", (double)round / (CURVE_ROUNDS + 1));
         VS_TRY(vs_refit_curve(model));
+        if (round == 1)
+            VS_TRY(soften_weights(model));
         VS_TRY(vs_calibrate(model, ridge, final ? VS_FINAL_TOLERANCE : VS_ROUGH_TOLERANCE, final));
         ridge = round == 1 ? ridge_from_offsets(model->n) : ridge;
     }

@@ -24,10 +24,11 @@
 
 enum { VS_MOST_STEPS = 300 };
 
-/* For the later rounds, from the mean square of a / c: offsets within a fifth of the knee are
- * expected, unless they have turned out larger. */
+/* For the later rounds, from the mean square of a / c. Offsets within a fifth of the knee are
+ * expected. Missing values and batches alone can double that, so only what lies beyond counts. */
 static inline double vs_ridge_for(double mean_square) {
-    return 1 / fmax(mean_square, 0.2 * 0.2);
+    const double expected = 0.2 * 0.2;
+    return 1 / (expected + fmax(mean_square - 4 * expected, 0));
 }
 
 /* From VS_CALIBRATION_SUMS. `scale` is how far a unit of each variable moves h, over the noise. No

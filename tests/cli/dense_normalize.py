@@ -1,4 +1,7 @@
-"""normalize as docs/methods.md states it, on whole arrays, with every stage run to its end."""
+"""normalize as docs/normalize.md states it, on whole arrays, with every stage run to its end.
+
+It is for data in which many features change, so that the weights stay at their sharpest.
+"""
 
 import numpy as np
 from scipy import stats
@@ -118,5 +121,5 @@ def normalize(y, groups):
     for first in (True, False, False):
         stabilizer = refit_curve(np.exp(b) * y + a, stabilizer, groups)
         a, b = calibrate(y, a, b, stabilizer, ridge)
-        ridge = 1 / max(np.mean((a / stabilizer.knee) ** 2), 0.04) if first else ridge
+        ridge = 1 / max(np.mean((a / stabilizer.knee) ** 2) - 0.12, 0.04) if first else ridge
     return a, b, stabilizer

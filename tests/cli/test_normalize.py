@@ -84,13 +84,13 @@ def test_unchanged_features_stay_when_two_fifths_are_enriched(samples):
 def test_gains_and_offsets_are_recovered_about_as_well_as_by_vsn():
     errors = []
     for seed in range(4):
-        truth = experiment(4000, 12, seed=seed)
+        truth = experiment(4000, 8, seed=seed)
         write_hdf5("in.h5", X=truth.y.T)
         own, vsn = ok("normalize in.h5 -o out.h5"), ok("vsn in.h5 -o out.h5")
         for a, b in [(own["a"], own["b"]), (vsn["a"][0], vsn["b"][0])]:
             offsets = (np.exp(b) * truth.offsets + a) / np.exp(np.mean(b))
             errors.append([np.std(b + np.log(truth.gains)), np.std(offsets)])
-    assert (np.mean(errors[::2], axis=0) < 1.6 * np.mean(errors[1::2], axis=0)).all()
+    assert (np.mean(errors[::2], axis=0) < 1.3 * np.mean(errors[1::2], axis=0)).all()
 
 
 def test_a_majority_that_changes_draws_a_warning_and_controls_mend_it():
