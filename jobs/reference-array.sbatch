@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Usage: sbatch --array=1-N [sbatch options] reference-array.sbatch FIT.h5 LIST FOLDER [vsn options]
+# Usage: sbatch --array=1-N [sbatch options] reference-array.sbatch FIT.h5 LIST FOLDER [options]
 #
 # Task i normalizes the batch on line i of LIST against the reference, into FOLDER/i-NAME.h5.
 #SBATCH --job-name=varstab-batch
@@ -11,7 +11,7 @@ set -euo pipefail
 # ---- End of the site's part. ----
 
 if (($# < 3)) || [[ -z ${SLURM_ARRAY_TASK_ID:-} ]]; then
-  echo "Usage: sbatch --array=1-N reference-array.sbatch FIT.h5 LIST FOLDER [vsn options]" >&2
+  echo "Usage: sbatch --array=1-N reference-array.sbatch FIT.h5 LIST FOLDER [options]" >&2
   exit 2
 fi
 reference=$1 list=$2 folder=$3
@@ -24,6 +24,8 @@ if [[ -z $batch ]]; then
 fi
 name=${batch##*/}
 name=${name%.gz}
+method=vsn
+[[ $(varstab info --json --quiet -- "$reference") != *'"method": "normalize"'* ]] || method=normalize
 mkdir -p -- "$folder"
-srun --kill-on-bad-exit=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" varstab vsn --reference "$reference" \
+srun --kill-on-bad-exit=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" varstab "$method" --reference "$reference" \
   -o "$folder/$SLURM_ARRAY_TASK_ID-${name%.*}.h5" "$@" -- "$batch"

@@ -107,6 +107,9 @@ grep -q 'Volcano: arm_b_vs_a' 'the study/test.html'
 job=$(submit --ntasks 2 "$jobs/normalize.sbatch" normalize study.h5 -o study.tsv)
 await has_ended "$job"
 grep -q '^normalize: 2000 features' "slurm-$job.out"
+job=$(submit --array 2 "$jobs/reference-array.sbatch" 'the study/fit.h5' sites again)
+await has_ended "$job"
+varstab info again/2-site2.h5 --quiet --json | grep -q '"scale": "stabilized"'
 
 for kind in strong weak; do
   echo "The $kind scaling study."

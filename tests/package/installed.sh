@@ -35,7 +35,7 @@ completions() {
 }
 [[ $(completions va) == varfun && $(completions vsn --solver d) == direct ]]
 page=$(tr -d '\134' <prefix/share/man/man1/varstab.1)
-for command in vsn glog boxcox varfun apply convert simulate info; do
+for command in normalize test vsn glog boxcox varfun apply convert simulate info; do
   for option in $(completions $command --); do
     [[ $page == *"$option"* ]] || { echo "the man page lacks $option" && exit 1; }
   done
