@@ -3,7 +3,7 @@ add_subdirectory(kernels)
 # A folder uses only those before it; the test "layers" holds it to that.
 set(folders core parallel data numerics design diagnostics simulate normalize testing vsn transform varfun io report api)
 list(TRANSFORM folders APPEND /*.c OUTPUT_VARIABLE patterns)
-file(GLOB sources CONFIGURE_DEPENDS ${patterns})
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${patterns})
 add_library(varstab_objects OBJECT ${sources})
 target_include_directories(varstab_objects PUBLIC . ../include)
 target_link_libraries(varstab_objects PUBLIC varstab_dependencies)

@@ -8,11 +8,11 @@ problems=$(
   below=''
   for layer in core kernels parallel data numerics design diagnostics 'simulate normalize testing vsn transform varfun' io report api; do
     for folder in $layer; do
-      grep -H '#include "' "$folder"/* | grep -Ev "#include \"($below$folder)/" || true
+      grep -rH '#include "' "$folder" | grep -Ev "#include \"($below$folder)/" || true
     done
     below+=${layer// /|}'|'
   done
-  grep -H '#include "' cli/* | grep -v '"cli.h"' || true
+  grep -rH '#include "' cli/* | grep -v '"cli.h"' || true
   grep -rnE '\bMPI_[A-Z][a-z_]+\(' . | grep -Ev '^./(parallel/|cli/)' || true
   grep -rnE '\bH5[A-Z][a-z_0-9]+\(' . | grep -v '^./io/' || true
   diff <(grep -oE '\bvarstab_[a-z_]+\(' ../include/varstab/varstab.h | tr -d '(' | grep -v '_handler$' | sort -u) \

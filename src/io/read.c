@@ -2,9 +2,9 @@
 
 #include "core/record.h"
 #include "data/packing.h"
-#include "io/h5_cells.h"
-#include "io/join.h"
-#include "io/lines.h"
+#include "io/hdf5/cells.h"
+#include "io/join/join.h"
+#include "io/text/lines.h"
 
 #include <unistd.h>
 

@@ -1,7 +1,7 @@
 #include "io/source.h"
 
 #include "core/record.h"
-#include "io/vendors.h"
+#include "io/text/vendors.h"
 
 #include <math.h>
 

@@ -3,8 +3,8 @@
 #include "fuzz.h"
 
 #include "core/files.h"
-#include "io/fields.h"
 #include "io/source.h"
+#include "io/text/fields.h"
 
 #include <math.h>
 #include <sys/mman.h>

@@ -1,6 +1,6 @@
 /* The fields of a line of delimited text, and how to write one so that it reads back. Local. */
-#ifndef VS_IO_FIELDS_H
-#define VS_IO_FIELDS_H
+#ifndef VS_IO_TEXT_FIELDS_H
+#define VS_IO_TEXT_FIELDS_H
 
 #include "data/names.h"
 

@@ -1,9 +1,9 @@
 /* Reading the cells of a matrix in HDF5. */
-#ifndef VS_IO_H5_CELLS_H
-#define VS_IO_H5_CELLS_H
+#ifndef VS_IO_HDF5_CELLS_H
+#define VS_IO_HDF5_CELLS_H
 
 #include "data/matrix.h"
-#include "io/h5.h"
+#include "io/hdf5/h5.h"
 #include "io/source.h"
 
 /* Local. */

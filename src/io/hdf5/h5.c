@@ -1,4 +1,4 @@
-#include "io/h5.h"
+#include "io/hdf5/h5.h"
 
 #include "core/files.h"
 #include "core/record.h"

@@ -1,6 +1,6 @@
 /* Where the table is in a text file: its delimiter, its header and its last row. Local. */
-#ifndef VS_IO_LAYOUT_H
-#define VS_IO_LAYOUT_H
+#ifndef VS_IO_TEXT_LAYOUT_H
+#define VS_IO_TEXT_LAYOUT_H
 
 #include "data/table.h"
 #include "io/input.h"

@@ -1,9 +1,9 @@
-#include "io/scan.h"
+#include "io/text/scan.h"
 
 #include "core/hash.h"
 #include "core/utf8.h"
-#include "io/fields.h"
-#include "io/lines.h"
+#include "io/text/fields.h"
+#include "io/text/lines.h"
 
 #include <ctype.h>
 #include <stdio.h>

@@ -1,6 +1,6 @@
 /* Tables that instruments and pipelines write, recognized by the names of their columns. Local. */
-#ifndef VS_IO_VENDORS_H
-#define VS_IO_VENDORS_H
+#ifndef VS_IO_TEXT_VENDORS_H
+#define VS_IO_TEXT_VENDORS_H
 
 #include "data/table.h"
 

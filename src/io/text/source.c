@@ -1,7 +1,7 @@
 /* Text as a matrix or as a table: which columns are what. */
-#include "io/scan.h"
 #include "io/source.h"
-#include "io/vendors.h"
+#include "io/text/scan.h"
+#include "io/text/vendors.h"
 #include "kernels/kernels.h"
 
 #include <math.h>

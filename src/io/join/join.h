@@ -1,6 +1,6 @@
 /* From the sources that the ranks have opened to one matrix. All functions are collective. */
-#ifndef VS_IO_JOIN_H
-#define VS_IO_JOIN_H
+#ifndef VS_IO_JOIN_JOIN_H
+#define VS_IO_JOIN_JOIN_H
 
 #include "data/result.h"
 #include "io/source.h"

@@ -1,4 +1,4 @@
-#include "io/h5_cells.h"
+#include "io/hdf5/cells.h"
 
 enum { BATCH_CELLS = 1 << 17 };
 

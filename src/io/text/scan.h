@@ -1,10 +1,10 @@
 /* One pass over the rows of a text table. It stores each column as it is told to, and meanwhile
  * tallies what the column holds, so that a guess from the first rows can be checked. Local. */
-#ifndef VS_IO_SCAN_H
-#define VS_IO_SCAN_H
+#ifndef VS_IO_TEXT_SCAN_H
+#define VS_IO_TEXT_SCAN_H
 
-#include "io/layout.h"
 #include "io/spool.h"
+#include "io/text/layout.h"
 
 typedef enum {
     VS_AS_NAME, /* text, whatever it looks like */

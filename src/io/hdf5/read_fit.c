@@ -2,8 +2,8 @@
 #include "io/read.h"
 
 #include "core/record.h"
-#include "io/h5_cells.h"
-#include "io/h5_frames.h"
+#include "io/hdf5/cells.h"
+#include "io/hdf5/frames.h"
 
 #include <sys/stat.h>
 

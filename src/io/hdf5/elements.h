@@ -1,9 +1,9 @@
 /* Writing AnnData's elements: arrays, data frames and mappings. Failures are left in `h5`. Local.
  */
-#ifndef VS_IO_H5_ELEMENTS_H
-#define VS_IO_H5_ELEMENTS_H
+#ifndef VS_IO_HDF5_ELEMENTS_H
+#define VS_IO_HDF5_ELEMENTS_H
 
-#include "io/h5.h"
+#include "io/hdf5/h5.h"
 
 /* The two attributes by which AnnData knows an element. */
 void vs_h5_mark(vs_h5 *h5, hid_t object, const char *encoding, const char *version);

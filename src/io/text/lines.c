@@ -1,4 +1,4 @@
-#include "io/lines.h"
+#include "io/text/lines.h"
 
 #include <errno.h>
 #include <iconv.h>

@@ -1,7 +1,7 @@
 /* The union of several tables by ID. Rows stand in the order in which they first appear, and each
  * annotation comes from the first table that has it. Local. */
-#ifndef VS_IO_ID_UNION_H
-#define VS_IO_ID_UNION_H
+#ifndef VS_IO_JOIN_ID_UNION_H
+#define VS_IO_JOIN_ID_UNION_H
 
 #include "data/table.h"
 

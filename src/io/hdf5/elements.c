@@ -1,4 +1,4 @@
-#include "io/h5_elements.h"
+#include "io/hdf5/elements.h"
 
 #include "core/record.h"
 

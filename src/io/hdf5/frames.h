@@ -1,9 +1,9 @@
 /* Reading tables from HDF5: plain groups of datasets, and AnnData's data frames of every age.
  * Local. */
-#ifndef VS_IO_H5_FRAMES_H
-#define VS_IO_H5_FRAMES_H
+#ifndef VS_IO_HDF5_FRAMES_H
+#define VS_IO_HDF5_FRAMES_H
 
-#include "io/h5.h"
+#include "io/hdf5/h5.h"
 
 /* A data frame's index comes first, as text. Columns of a kind that a table cannot hold are left
  * out, with a note. */

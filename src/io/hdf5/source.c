@@ -1,8 +1,8 @@
 /* Finding the matrix in an HDF5 file, and the names of its rows and columns. */
 #include "core/record.h"
-#include "io/h5_cells.h"
-#include "io/h5_frames.h"
-#include "io/vendors.h"
+#include "io/hdf5/cells.h"
+#include "io/hdf5/frames.h"
+#include "io/text/vendors.h"
 
 #include <strings.h>
 

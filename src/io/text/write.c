@@ -2,8 +2,8 @@
 #include "io/write.h"
 
 #include "core/files.h"
-#include "io/fields.h"
-#include "io/vendors.h"
+#include "io/text/fields.h"
+#include "io/text/vendors.h"
 
 #include <errno.h>
 #include <zlib.h>

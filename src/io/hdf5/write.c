@@ -5,7 +5,7 @@
 
 #include "core/files.h"
 #include "core/record.h"
-#include "io/h5_elements.h"
+#include "io/hdf5/elements.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,4 +1,4 @@
-#include "io/vendors.h"
+#include "io/text/vendors.h"
 
 #include <fnmatch.h>
 #include <regex.h>

@@ -1,4 +1,4 @@
-#include "io/h5_frames.h"
+#include "io/hdf5/frames.h"
 
 #include "io/source.h"
 

@@ -1,4 +1,4 @@
-#include "io/id_union.h"
+#include "io/join/id_union.h"
 
 vs_id_union vs_id_union_in(vs_context *context, vs_arena *arena) {
     return (vs_id_union){.context = context,

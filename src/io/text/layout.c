@@ -1,7 +1,7 @@
-#include "io/layout.h"
+#include "io/text/layout.h"
 
-#include "io/fields.h"
-#include "io/lines.h"
+#include "io/text/fields.h"
+#include "io/text/lines.h"
 
 #include <stdlib.h>
 

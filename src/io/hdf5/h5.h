@@ -1,8 +1,8 @@
 /* A thin layer over HDF5. Each identifier belongs to the context's scratch, which closes it. A call
  * on an invalid identifier fails harmlessly, so a run of calls needs one check at its end. Local.
  */
-#ifndef VS_IO_H5_H
-#define VS_IO_H5_H
+#ifndef VS_IO_HDF5_H5_H
+#define VS_IO_HDF5_H5_H
 
 #include "data/table.h"
 

@@ -1,7 +1,7 @@
 /* The lines of a text file, whatever its compression, its line ends, and whether it is UTF-16. Only
  * a buffer's worth is held. Local. */
-#ifndef VS_IO_LINES_H
-#define VS_IO_LINES_H
+#ifndef VS_IO_TEXT_LINES_H
+#define VS_IO_TEXT_LINES_H
 
 #include "core/buffer.h"
 #include "io/input.h"

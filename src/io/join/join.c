@@ -1,9 +1,9 @@
-#include "io/join.h"
+#include "io/join/join.h"
 
 #include "core/record.h"
 #include "data/packing.h"
 #include "data/redistribution.h"
-#include "io/id_union.h"
+#include "io/join/id_union.h"
 #include "parallel/exchange.h"
 
 #include <stdlib.h>
