@@ -6,6 +6,8 @@ find_package(GSL 2.0 REQUIRED)
 find_package(Jansson REQUIRED)
 find_package(ZLIB REQUIRED)
 find_package(Iconv REQUIRED)
+find_package(LibArchive 3.3 REQUIRED)
+find_package(EXPAT REQUIRED)
 
 # FindHDF5 has h5pcc compile a file in the build folder, which fails if that path holds a space. Its
 # plain search then needs to be told the wrapper's folders.
@@ -30,4 +32,5 @@ target_include_directories(varstab_dependencies SYSTEM INTERFACE ${HDF5_INCLUDE_
 # GSL's own CBLAS is left out: it would stand in front of the fast one.
 target_link_libraries(
   varstab_dependencies INTERFACE MPI::MPI_C OpenMP::OpenMP_C ScaLAPACK::ScaLAPACK ${HDF5_C_LIBRARIES}
-                                 ${GSL_LIBRARY} Jansson::Jansson ZLIB::ZLIB Iconv::Iconv m)
+                                 ${GSL_LIBRARY} Jansson::Jansson ZLIB::ZLIB Iconv::Iconv
+                                 LibArchive::LibArchive EXPAT::EXPAT m)

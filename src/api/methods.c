@@ -67,6 +67,27 @@ static vs_status record_run(vs_result *result, double seconds, vs_traffic before
     return vs_broadcast_record(context, 0, record);
 }
 
+/* Columns that are no samples are the commonest cause, where they were taken for their content. */
+static vs_status ask_about_columns(const vs_data *data, vs_status status) {
+    vs_context *context = data->context;
+    const json_t *groups = vs_get(data->record, "inputs.0.columns");
+    bool guessed = false;
+    for (size_t i = 0; i < json_array_size(groups); i++)
+        guessed |= !strcmp(vs_get_text(json_array_get(groups, i), "reason"), VS_TAKEN_BY_CONTENT);
+    if (status != VARSTAB_NOT_CONVERGED || !guessed)
+        return status;
+    const char *origin = vs_format(&context->scratch, "%s: ", data->origin);
+    const char *cause =
+        context->error + (strncmp(context->error, origin, strlen(origin)) ? 0 : strlen(origin));
+    return VS_DIVERGE(
+        context,
+        "%sare the right columns taken for samples (%s)? --columns chooses others. If they are: %s",
+        origin,
+        vs_strings_summary(&context->scratch, &vs_table_column(&data->matrix.sample_table, 0)->text,
+                           6),
+        vs_format(&context->scratch, "%s", cause));
+}
+
 static vs_status run(vs_data *data, const char *name, method *work, const vs_result *fit,
                      vs_result **result) {
     vs_context *context = data->context;
@@ -76,7 +97,7 @@ static vs_status run(vs_data *data, const char *name, method *work, const vs_res
     vs_put_text((*result)->record, "method", name);
     record_data(*result);
     data->matrix.passes = 0;
-    VS_TRY(work(*result, fit));
+    VS_TRY(ask_about_columns(data, work(*result, fit)));
     VS_TRY(vs_agree_on_memory(context, &(*result)->arena));
     return record_run(*result, vs_now() - started, before);
 }

@@ -251,6 +251,26 @@ static void print_columns(const place *top, const char *list, const char *title)
         printf("%s\n", length(top, list) > MOST_LISTED ? ", ..." : "");
 }
 
+static void print_choices(const place *top) {
+    enum { MOST_NAMED = 40 };
+    for (int taken = 1; taken >= 0; taken--)
+        for (int i = 0; i < length(top, "inputs.0.columns"); i++) {
+            const place group = item(top, "inputs.0.columns", i);
+            const double count = number(&group, "count");
+            if (number(&group, "taken") != taken)
+                continue;
+            printf("%s, since %s %s: ", taken ? "taken" : "left", count > 1 ? "each" : "it",
+                   text(&group, "reason"));
+            for (int k = 0; k < count && k < MOST_NAMED; k++) {
+                char key[32];
+                (void)snprintf(key, sizeof key, "names.%d", k);
+                printf("%s", k ? ", " : "");
+                print_name(text(&group, key), 0);
+            }
+            printf(count > MOST_NAMED ? " and %.0f more\n" : "\n", count - MOST_NAMED);
+        }
+}
+
 void summarize_data(const varstab_result *result) {
     const place top = {result, ""};
     if (!strcmp(text(&top, "kind"), "fit")) {
@@ -265,6 +285,7 @@ void summarize_data(const varstab_result *result) {
     if (!strcmp(text(&top, "method"), "info")) {
         print_name(text(&top, "inputs.0.description"), 0);
         printf("\n");
+        print_choices(&top);
     }
     printf("%s: ", text(&top, "method"));
     print_shape(&top);

@@ -1,25 +1,57 @@
 #include "core/utf8.h"
 
-bool vs_is_utf8(const char *text, size_t length) {
+#include <string.h>
+
+/* The bytes of the character at `next`, or 0 if it is none in UTF-8. */
+static size_t character_size(const unsigned char *next, size_t left) {
     static const uint32_t smallest[] = {0, 0x80, 0x800, 0x10000};
-    const unsigned char *next = (const unsigned char *)text, *end = next + length;
-    while (next < end) {
-        uint32_t code = *next++;
-        if (code < 0x80)
-            continue;
-        int more = (code >= 0xc0) + (code >= 0xe0) + (code >= 0xf0);
-        if (!more || code >= 0xf8 || end - next < more)
-            return false;
-        code &= 0x3fU >> more;
-        for (int i = 0; i < more; i++, next++) {
-            if ((*next & 0xc0) != 0x80)
-                return false;
-            code = code << 6 | (*next & 0x3f);
-        }
-        if (code < smallest[more] || code > 0x10ffff || (code >= 0xd800 && code < 0xe000))
-            return false;
+    uint32_t code = *next;
+    if (code < 0x80)
+        return 1;
+    const size_t more = (size_t)(code >= 0xc0) + (code >= 0xe0) + (code >= 0xf0);
+    if (!more || code >= 0xf8 || left <= more)
+        return 0;
+    code &= 0x3fU >> more;
+    for (size_t i = 1; i <= more; i++) {
+        if ((next[i] & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | (next[i] & 0x3f);
     }
-    return true;
+    return code < smallest[more] || code > 0x10ffff || (code >= 0xd800 && code < 0xe000) ? 0
+                                                                                         : 1 + more;
+}
+
+static size_t valid_prefix(const char *text, size_t length) {
+    size_t at = 0;
+    for (size_t size = 1; size && at < length; at += size)
+        size = character_size((const unsigned char *)text + at, length - at);
+    return at;
+}
+
+bool vs_is_utf8(const char *text, size_t length) {
+    return valid_prefix(text, length) == length;
+}
+
+static bool is_letter(char c) {
+    return (c | 0x20) >= 'a' && (c | 0x20) <= 'z';
+}
+
+/* Western words have their accents one or two at a time, among plain letters. */
+bool vs_is_other_code_page(const char *text, size_t length) {
+    if (vs_is_utf8(text, length))
+        return false;
+    for (size_t at = 0; at < length;) {
+        const size_t start = at += valid_prefix(text + at, length - at);
+        while (at < length && (unsigned char)text[at] >= 0x80)
+            at++;
+        const bool in_word =
+            (start && is_letter(text[start - 1])) || (at < length && is_letter(text[at]));
+        /* Shift JIS begins its kana and many kanji with bytes that Western text has no use for. */
+        if (at - start > 2 || (at - start == 2 && !in_word) ||
+            (at > start && strchr("\x81\x82\x83\x8d\x8f\x90\x9d", text[start])))
+            return true;
+    }
+    return false;
 }
 
 /* A table and not iconv, which refuses the five bytes that Windows-1252 leaves unassigned. */
@@ -32,11 +64,12 @@ static unsigned windows_1252(unsigned char byte) {
 }
 
 void vs_append_utf8(vs_buffer *buffer, const char *text, size_t length) {
-    if (vs_is_utf8(text, length)) {
-        vs_buffer_append(buffer, text, length);
-        return;
-    }
     for (size_t i = 0; i < length; i++) {
+        const size_t valid = valid_prefix(text + i, length - i);
+        vs_buffer_append(buffer, text + i, valid);
+        i += valid;
+        if (i == length)
+            break;
         unsigned code = windows_1252((unsigned char)text[i]);
         unsigned char bytes[] = {(unsigned char)(0xe0 | code >> 12),
                                  (unsigned char)((code < 0x800 ? 0xc0 : 0x80) | (code >> 6 & 0x3f)),

@@ -260,7 +260,17 @@ vs_status vs_table_index(vs_context *context, const vs_table *table, const char 
     int64_t count = vs_strings_count(&repeated.keys);
     if (!count)
         return VARSTAB_OK;
-    return VS_FAIL(context, "%s: %s must be unique, but %lld %s repeated: %s", table->origin, used,
-                   (long long)count, count == 1 ? "is" : "are",
-                   vs_strings_summary(&context->scratch, &repeated.keys, MOST_NAMED));
+    vs_buffer lines = {.arena = &context->scratch};
+    for (int64_t row = 0, named = 0; row < VS_COUNT(table->lines, int64_t) && named < MOST_NAMED;
+         row++)
+        if (!strcmp(vs_table_id(table, row), vs_string(&repeated.keys, 0)))
+            vs_buffer_print(&lines, "%s%lld",
+                            named++     ? ", "
+                            : count > 1 ? "; the first is on lines "
+                                        : ", on lines ",
+                            (long long)VS_ITEMS(table->lines, int64_t)[row]);
+    return VS_FAIL(context, "%s: %s must be unique, but %lld %s repeated: %s%s", table->origin,
+                   used, (long long)count, count == 1 ? "is" : "are",
+                   vs_strings_summary(&context->scratch, &repeated.keys, MOST_NAMED),
+                   vs_buffer_text(&lines));
 }

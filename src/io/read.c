@@ -2,7 +2,6 @@
 
 #include "core/record.h"
 #include "data/packing.h"
-#include "io/hdf5/cells.h"
 #include "io/join/join.h"
 #include "io/text/lines.h"
 
@@ -16,6 +15,7 @@ static vs_status read_list(vs_context *context, const char *path, vs_strings *li
     vs_lines *lines;
     vs_line line;
     VS_TRY(vs_input_open(context, scratch, path, &input));
+    VS_TRY(vs_input_unpack(context, scratch, "", &input));
     VS_TRY(vs_lines_open(context, scratch, &input, &lines));
     for (;;) {
         VS_TRY(vs_next_line(lines, &line));
@@ -48,6 +48,8 @@ static vs_status read_any_table(vs_context *context, const char *path, const cha
                                 bool has_ids, vs_arena *arena, vs_table *table) {
     vs_input input;
     VS_TRY(vs_input_open(context, &context->scratch, path, &input));
+    VS_TRY(vs_input_unpack(context, &context->scratch,
+                           has_ids ? "" : vs_text(context, VS_OPTION_SHEET), &input));
     return input.is_hdf5 ? vs_read_hdf5_table(context, path, group, arena, table)
                          : vs_read_text_table(context, &input, has_ids, arena, table);
 }
@@ -119,14 +121,17 @@ static void tell_inputs(vs_data *data) {
 static vs_status open_single(vs_data *data, const char *path, vs_spool *spool, vs_buffer *placed) {
     vs_placed_source only = {0};
     const vs_source *source = &only.source;
-    VS_TRY(vs_open_source(data->context, path, placed->arena, &data->arena, spool, &only.source));
-    json_array_append_new(vs_list_at(data->record, "inputs"), vs_describe_source(source));
+    VS_TRY(vs_open_source(data->context, path, &(vs_storage){&data->arena, placed->arena, spool},
+                          &only.source));
+    json_t *description = vs_describe_source(source);
+    json_object_set(description, "columns", source->columns);
+    json_array_append_new(vs_list_at(data->record, "inputs"), description);
     vs_buffer_append(placed, &only, sizeof only);
     data->matrix.feature_table = source->features;
     data->matrix.sample_table = source->samples;
-    if (source->anndata && !vs_given(data->context, VS_OPTION_FEATURES_IN_ROWS))
+    if (source->has_extras && !vs_given(data->context, VS_OPTION_FEATURES_IN_ROWS))
         data->anndata_path = vs_format(&data->arena, "%s", path);
-    data->whole_features = !source->raw;
+    data->whole_features = !source->other_features;
     data->whole_samples = !source->stored_samples;
     return VARSTAB_OK;
 }
@@ -175,7 +180,7 @@ static vs_status annotate(vs_data *data, const vs_buffer *placed) {
     if (vs_given(data->context, VS_OPTION_EXCLUDE))
         VS_TRY(check_exclusion(data));
     const vs_placed_source *first = VS_ITEMS(*placed, vs_placed_source);
-    data->text_samples_in_rows = first && !first->source.dataset && first->source.lines_are_samples;
+    data->text_samples_in_rows = first && first->source.samples_in_rows;
     data->own_annotations =
         vs_table_width(data->text_samples_in_rows ? &matrix->sample_table : &matrix->feature_table);
     VS_TRY(attach_sheet(data->context, VS_OPTION_SAMPLE_SHEET, &matrix->sample_table));
@@ -185,27 +190,47 @@ static vs_status annotate(vs_data *data, const vs_buffer *placed) {
 /* What rank 0 has learned, and the others need. */
 typedef struct {
     int64_t features;
-    bool direct, lines_are_samples, zero_is_missing, text_samples_in_rows;
+    int reader;
+    bool lines_are_samples, zero_is_missing, integer, text_samples_in_rows;
 } outline;
+
+static void tell_recoded(vs_data *data, int64_t *recoded) {
+    vs_context *context = data->context;
+    vs_reduce_counts(&context->world, VS_SUM, recoded, VS_RECODED_KINDS);
+    const int64_t zeros = recoded[VS_RECODED_ZEROS], integers = recoded[VS_RECODED_INTEGERS];
+    if (zeros)
+        vs_tell(context, VARSTAB_NOTE, "%s: %lld zero%s read as missing%s", data->origin,
+                (long long)zeros, zeros == 1 ? " is" : "s are",
+                vs_given(context, VS_OPTION_ZERO_IS_MISSING) ? "" : "; --keep-zeros keeps them");
+    if (integers)
+        vs_tell(context, VARSTAB_NOTE,
+                "%s: %lld cell%s the lowest integer, which is R's NA, and %s read as missing",
+                data->origin, (long long)integers, integers == 1 ? " holds" : "s hold",
+                integers == 1 ? "is" : "are");
+}
 
 static vs_status fill_matrix(vs_data *data, const vs_strings *paths, const vs_buffer *placed) {
     vs_context *context = data->context;
     vs_matrix *matrix = &data->matrix;
     const vs_placed_source *own = VS_ITEMS(*placed, vs_placed_source);
-    vs_buffer dataset = {.arena = &context->scratch};
+    vs_buffer address = {.arena = &context->scratch};
     outline shape = {0};
     if (own && vs_is_root(context)) {
-        shape = (outline){
-            matrix->feature_table.rows,
-            vs_strings_count(paths) == 1 && own->source.dense && !own->source.stored_samples,
-            own->source.lines_are_samples, own->source.zero_is_missing, data->text_samples_in_rows};
-        vs_buffer_put(&dataset, shape.direct ? own->source.dataset : "");
+        const vs_source *source = &own->source;
+        shape = (outline){matrix->feature_table.rows,
+                          vs_reader_number(source->reader),
+                          source->lines_are_samples,
+                          source->zero_is_missing,
+                          source->integer,
+                          data->text_samples_in_rows};
+        if (vs_strings_count(paths) == 1 && source->address && !source->stored_samples)
+            vs_buffer_put(&address, source->address);
     }
     bool wide = false;
     for (int64_t i = 0; i < VS_COUNT(*placed, vs_placed_source); i++)
         wide |= !own[i].source.single;
     vs_broadcast(&context->world, 0, &shape, sizeof shape);
-    VS_TRY(vs_broadcast_buffer(context, 0, &dataset));
+    VS_TRY(vs_broadcast_buffer(context, 0, &address));
     VS_TRY(vs_broadcast_table(context, &data->arena, &matrix->sample_table));
     VS_TRY(vs_broadcast_record(context, 0, data->record));
     /* It describes these values, and must not pass into the record of every result. */
@@ -218,14 +243,17 @@ static vs_status fill_matrix(vs_data *data, const vs_strings *paths, const vs_bu
     VS_TRY(vs_matrix_create(context, &data->arena, shape.features, (int)matrix->sample_table.rows,
                             !vs_any(&context->world, wide), vs_given(context, VS_OPTION_REFERENCE),
                             matrix));
-    if (!shape.direct)
-        return vs_redistribute_sources(matrix, placed);
-    return vs_h5_read_blocks(&(vs_source){.context = context,
-                                          .path = vs_string(paths, 0),
-                                          .dataset = vs_buffer_text(&dataset),
-                                          .lines_are_samples = shape.lines_are_samples,
-                                          .zero_is_missing = shape.zero_is_missing},
-                             matrix);
+    const vs_source shared = {.context = context,
+                              .path = vs_string(paths, 0),
+                              .address = vs_buffer_text(&address),
+                              .lines_are_samples = shape.lines_are_samples,
+                              .zero_is_missing = shape.zero_is_missing,
+                              .integer = shape.integer};
+    int64_t recoded[VS_RECODED_KINDS] = {0};
+    VS_TRY(address.size ? vs_reader_of(shape.reader)->read_blocks(&shared, matrix, recoded)
+                        : vs_redistribute_sources(matrix, placed, recoded));
+    tell_recoded(data, recoded);
+    return VARSTAB_OK;
 }
 
 static vs_status read_sources(vs_data *data, const vs_strings *paths, vs_arena *work) {
@@ -249,6 +277,7 @@ static vs_status check_reading_options(vs_context *context) {
     if (vs_given(context, VS_OPTION_FEATURE_COUNT) || vs_given(context, VS_OPTION_SAMPLE_COUNT))
         return VS_MISUSE(context, "here --features and --samples name a sheet, and not a number");
     VS_TRY(vs_exclusive(context, VS_OPTION_ZERO_IS_MISSING, VS_OPTION_KEEP_ZEROS));
+    VS_TRY(vs_exclusive(context, VS_OPTION_LONG, VS_OPTION_COLUMNS));
     return vs_exclusive(context, VS_OPTION_SAMPLES_IN_ROWS, VS_OPTION_FEATURES_IN_ROWS);
 }
 
@@ -287,10 +316,11 @@ vs_status vs_read_table(vs_data *data, const char *path) {
     vs_context *context = data->context;
     VS_TRY(check_reading_options(context));
     if (vs_given(context, VS_OPTION_SAMPLE_SHEET) || vs_given(context, VS_OPTION_COLUMNS) ||
-        vs_given(context, VS_OPTION_EXCLUDE))
-        return VS_MISUSE(
-            context,
-            "--samples, --columns and --exclude are for a matrix, but %s is read as a table", path);
+        vs_given(context, VS_OPTION_EXCLUDE) || vs_given(context, VS_OPTION_LONG))
+        return VS_MISUSE(context,
+                         "--samples, --columns, --long and --exclude are for a matrix, but %s is "
+                         "read as a table",
+                         path);
     data->table = vs_table_in(&data->arena, path, 0);
     VS_TRY(
         vs_agree(context, &data->arena, vs_is_root(context) ? load_table(data, path) : VARSTAB_OK));

@@ -4,6 +4,10 @@
 
 #include "data/result.h"
 
+/* The reason, in the record of an input, for columns that nothing but their content made samples.
+ */
+#define VS_TAKEN_BY_CONTENT "holds numbers"
+
 /* The paths given, then those in the file that the option "inputs" names. In scratch. */
 vs_status vs_list_inputs(vs_context *context, int count, const char *const *paths,
                          vs_strings *list);

@@ -1,12 +1,56 @@
 #include "io/source.h"
 
 #include "core/record.h"
-#include "io/text/vendors.h"
+#include "io/patterns.h"
 
 #include <math.h>
 
-vs_status vs_drop_samples(vs_source *source, const bool *dropped, vs_arena *arena,
-                          vs_arena *tables) {
+/* The first that recognizes a file reads it. */
+static const vs_reader *const readers[] = {&vs_hdf5_reader, &vs_cel_reader, &vs_scanner_reader,
+                                           &vs_text_reader};
+
+int vs_reader_number(const vs_reader *reader) {
+    int number = 0;
+    while (readers[number] != reader)
+        number++;
+    return number;
+}
+
+const vs_reader *vs_reader_of(int number) {
+    return readers[number];
+}
+
+typedef struct {
+    const vs_spool *spool;
+    int64_t start;
+} spooled_cells;
+
+vs_status vs_use_spool(vs_source *source, const vs_storage *storage, int64_t start) {
+    spooled_cells *cells = VS_NEW(storage->arena, spooled_cells, 1);
+    VS_TRY(vs_check_memory(source->context, storage->arena));
+    *cells = (spooled_cells){storage->spool, start};
+    source->state = cells;
+    return VARSTAB_OK;
+}
+
+vs_status vs_read_spooled(const vs_source *source, int64_t first, int64_t count, double *values) {
+    const spooled_cells *cells = source->state;
+    return vs_spool_read(cells->spool, cells->start + first * source->line_length,
+                         count * source->line_length, values);
+}
+
+void vs_remark(vs_source *source, const vs_storage *storage, const char *text) {
+    if (*text)
+        source->remarks = vs_format(storage->arena, "%s; %s", source->remarks, text);
+}
+
+void vs_caution(vs_source *source, const vs_storage *storage, const char *text) {
+    source->warning = vs_format(storage->arena, "%s%s%s", source->warning ? source->warning : "",
+                                source->warning ? "; also, " : "", text);
+}
+
+vs_status vs_drop_samples(vs_source *source, const bool *dropped, const vs_storage *storage) {
+    vs_arena *arena = storage->arena, *tables = storage->tables;
     vs_context *context = source->context;
     const int64_t stored = source->lines_are_samples ? source->lines : source->line_length;
     int64_t *kept = VS_NEW(&context->scratch, int64_t, stored);
@@ -23,7 +67,7 @@ vs_status vs_drop_samples(vs_source *source, const bool *dropped, vs_arena *aren
     return vs_check_memory(context, tables);
 }
 
-static vs_status exclude_samples(vs_source *source, vs_arena *arena, vs_arena *tables) {
+static vs_status exclude_samples(vs_source *source, const vs_storage *storage) {
     vs_context *context = source->context;
     const vs_strings *names = &vs_table_column(&source->samples, 0)->text;
     vs_strings excluded = vs_strings_in(&context->scratch);
@@ -35,35 +79,41 @@ static vs_status exclude_samples(vs_source *source, vs_arena *arena, vs_arena *t
     source->excluded = vs_strings_count(&excluded);
     if (!source->excluded)
         return VARSTAB_OK;
-    source->remarks =
-        vs_format(arena, "%s; --exclude leaves out %lld: %s", source->remarks,
-                  (long long)source->excluded, vs_strings_summary(&context->scratch, &excluded, 6));
-    return vs_drop_samples(source, matched, arena, tables);
+    vs_remark(source, storage,
+              vs_format(&context->scratch, "--exclude leaves out %lld: %s",
+                        (long long)source->excluded,
+                        vs_strings_summary(&context->scratch, &excluded, 6)));
+    return vs_drop_samples(source, matched, storage);
 }
 
-vs_status vs_open_source(vs_context *context, const char *path, vs_arena *arena, vs_arena *tables,
-                         vs_spool *spool, vs_source *source) {
-    vs_mark mark = vs_arena_mark(&context->scratch);
-    vs_input input;
+vs_status vs_open_input_as_source(vs_context *context, vs_input *input, const vs_storage *storage,
+                                  vs_source *source) {
     *source = (vs_source){.context = context,
-                          .path = path,
+                          .path = input->path,
                           .remarks = "",
                           .lines_at_once = 1,
                           .zero_is_missing = vs_given(context, VS_OPTION_ZERO_IS_MISSING)};
-    VS_TRY(vs_input_open(context, &context->scratch, path, &input));
-    VS_TRY(input.is_hdf5 ? vs_open_hdf5_source(source, arena, tables)
-                         : vs_open_text_source(source, &input, arena, tables, spool));
+    VS_TRY(vs_input_unpack(context, &context->scratch, vs_text(context, VS_OPTION_SHEET), input));
+    for (int i = 0; !source->reader; i++)
+        source->reader = readers[i]->recognizes(input) ? readers[i] : NULL;
+    VS_TRY(source->reader->open(source, input, storage));
     if (vs_given(context, VS_OPTION_EXCLUDE))
-        VS_TRY(exclude_samples(source, arena, tables));
-    return vs_unwind(
-        context, mark,
-        vs_table_index(context, &source->samples, "sample names", &(vs_dictionary){0}));
+        VS_TRY(exclude_samples(source, storage));
+    VS_TRY(vs_check_memory(context, storage->arena));
+    return vs_table_index(context, &source->samples, "sample names", &(vs_dictionary){0});
+}
+
+vs_status vs_open_source(vs_context *context, const char *path, const vs_storage *storage,
+                         vs_source *source) {
+    const vs_mark mark = vs_arena_mark(&context->scratch);
+    vs_input input;
+    VS_TRY(vs_input_open(context, &context->scratch, path, &input));
+    return vs_unwind(context, mark, vs_open_input_as_source(context, &input, storage, source));
 }
 
 json_t *vs_describe_source(const vs_source *source) {
     vs_arena *scratch = &source->context->scratch;
-    const vs_table *columns =
-        source->lines_are_samples && !source->dataset ? &source->features : &source->samples;
+    const vs_table *columns = source->samples_in_rows ? &source->features : &source->samples;
     json_t *record = json_object();
     vs_put_text(record, "path", source->path);
     vs_put_text(record, "format", source->format);
@@ -72,18 +122,28 @@ json_t *vs_describe_source(const vs_source *source) {
     vs_put_count(record, "excluded", source->excluded);
     vs_put_flag(record, "zero_is_missing", source->zero_is_missing);
     vs_put_text(record, "description",
-                vs_format(scratch,
-                          "%s: %s; %lld feature%s x %lld sample%s, from the columns %s%s%s",
+                vs_format(scratch, "%s: %s; %lld feature%s x %lld sample%s, %s %s%s%s",
                           source->path, source->format, (long long)source->features.rows,
                           vs_plural(source->features.rows), (long long)source->samples.rows,
                           vs_plural(source->samples.rows),
+                          source->platform ? "named" : "from the columns",
                           vs_strings_summary(scratch, &vs_table_column(columns, 0)->text, 3),
                           source->zero_is_missing ? "; zero is missing" : "", source->remarks));
     json_object_set(record, "transformation", source->transformation);
+    if (source->platform)
+        vs_put_text(record, "platform", source->platform);
     json_object_set(record, "design", source->design);
     if (source->warning)
         vs_put_text(record, "warning", vs_format(scratch, "%s: %s", source->path, source->warning));
     return record;
+}
+
+void vs_count_recoded(const vs_source *source, const double *cells, int64_t count, int64_t stride,
+                      int64_t *recoded) {
+    for (int64_t i = 0; source->zero_is_missing && i < count; i++)
+        recoded[VS_RECODED_ZEROS] += cells[i * stride] == 0;
+    for (int64_t i = 0; source->integer && i < count; i++)
+        recoded[VS_RECODED_INTEGERS] += isnan(cells[i * stride]) != 0;
 }
 
 static void make_missing(double code, double *cells, size_t count) {
@@ -94,7 +154,7 @@ static void make_missing(double code, double *cells, size_t count) {
 bool vs_clean_cells(const vs_source *source, double *cells, size_t count) {
     if (source->zero_is_missing)
         make_missing(0, cells, count);
-    for (const char *token = vs_text(source->context, VS_OPTION_NA); source->dataset && *token;) {
+    for (const char *token = vs_text(source->context, VS_OPTION_NA); !source->checked && *token;) {
         const size_t length = strcspn(token, "\n");
         double code;
         if (length && vs_scan_decimal(token, '.', &code) == token + length)
@@ -102,7 +162,7 @@ bool vs_clean_cells(const vs_source *source, double *cells, size_t count) {
         token += length + (token[length] != '\0');
     }
     bool infinite = false;
-    for (size_t i = 0; source->dataset && i < count; i++) /* text has been checked */
+    for (size_t i = 0; !source->checked && i < count; i++)
         infinite |= fabs(cells[i]) == INFINITY;
     return infinite;
 }
@@ -112,6 +172,7 @@ vs_status vs_infinite_cell(const vs_source *source, int64_t feature, int64_t sam
     return VS_FAIL(
         source->context,
         "%s: %s is infinite at feature %lld of sample %lld%s%s%s; make it NaN if it is missing",
-        source->path, source->dataset, (long long)feature + 1, (long long)sample + 1,
-        samples ? " ('" : "", samples ? vs_table_id(samples, sample) : "", samples ? "')" : "");
+        source->path, source->address ? source->address : "the matrix", (long long)feature + 1,
+        (long long)sample + 1, samples ? " ('" : "", samples ? vs_table_id(samples, sample) : "",
+        samples ? "')" : "");
 }

@@ -236,12 +236,12 @@ def test_maxquant_flags_are_counted():
         (gzip.compress(CLEAN.encode())[:-9], ["gzip", "truncated"]),
         (CLEAN.encode("utf-16")[:-1], ["UTF-16", "truncated"]),
         ("id\tA\tB\ng1\t1,234\t5\ng2\t7\t2,500\n", ["line 2", "'1,234'", "--decimal"]),
-        ("id\tA\tB\ng1\t1,234.5\t5.5\ng2\t7,000.5\t2.5\n", ["'1,234.5'", "thousands"]),
+        ("id\tA\tB\ng1\t1,234.5\t5.5\ng2\t7.000,5\t2.5\n", ["'1,234.5'", "thousands"]),
         ("g1\t1.5\t2.5\ng2\t3\t4\n", ["header"]),
         ("id\tA\tA\ng1\t1\t2\n", ["repeated", "'A'"]),
         ("#1.2\n3\t1\nName\tDescription\ta\ng\td\t1\n", ["declares 3 rows"]),
         (VENDORS["GEO series matrix"][0][0][:-25], ["truncated"]),
-        (b"PK\x03\x04" + bytes(30), ["Excel", "CSV"]),
+        (b"PK\x03\x04" + bytes(30), ["damaged", "copy"]),
         (b"\x7fELF\x02\x01\x01\x00\x00", ["binary"]),
         pytest.param("x" * (65 << 20), ["longer than the limit"], id="long line"),
         pytest.param(
@@ -380,7 +380,7 @@ def test_maxquant_channels_without_their_totals(columns, samples):
 def test_numeric_annotations_in_text_output_are_pointed_out():
     write_matrix("in.tsv", intensities(5, 2), entrez=range(5))
     assert "numbers ('entrez')" in ok("convert in.tsv --columns ^s -o out.tsv")["log"]
-    assert "--columns" not in ok("convert in.tsv -o out.tsv")["log"]
+    assert "read it again" not in ok("convert in.tsv --columns '^[se]' -o out.tsv")["log"]
 
 
 @pytest.mark.parametrize(

@@ -385,8 +385,8 @@ def test_mistakes_on_a_matrix():
         ranks=2,
     )
     fails("glog in.tsv --samples sheet.tsv --pair-by dye --channel slide", "two levels")
-    write_table("table.tsv", y=[1, 2, 3], g=list("abc"), x=["1.5", "2,500.5", "3"])
-    fails("boxcox table.tsv --formula 'y ~ x'", "line 3", "'2,500.5'", "factor(x)")
+    write_table("table.tsv", y=[1, 2, 3], g=list("abc"), x=["1.5", "2;500", "3"])
+    fails("boxcox table.tsv --formula 'y ~ x'", "line 3", "'2;500'", "factor(x)")
     fails("boxcox table.tsv --formula 'y ~ g'", "no residual degrees of freedom")
 
 

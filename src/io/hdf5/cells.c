@@ -35,13 +35,13 @@ static void read_doubles(vs_h5 *h5, hid_t dataset, const hsize_t *start, const h
     vs_release(&h5->context->scratch, mark);
 }
 
-vs_status vs_h5_read_dense_lines(const vs_source *source, int64_t first, int64_t count,
-                                 double *values) {
+static vs_status read_dense(const vs_source *source, const char *path, int64_t first, int64_t count,
+                            double *values) {
     vs_h5 h5;
     VS_TRY(vs_h5_open(source->context, source->path, source->path, false, &h5));
-    read_doubles(&h5, vs_h5_object(&h5, h5.file, source->dataset), (hsize_t[]){(hsize_t)first, 0},
+    read_doubles(&h5, vs_h5_object(&h5, h5.file, path), (hsize_t[]){(hsize_t)first, 0},
                  (hsize_t[]){(hsize_t)count, (hsize_t)source->line_length}, 2, values);
-    return vs_h5_status(&h5, source->dataset);
+    return vs_h5_status(&h5, path);
 }
 
 static double *read_range(vs_h5 *h5, hid_t group, const char *name, double first, double count) {
@@ -53,16 +53,16 @@ static double *read_range(vs_h5 *h5, hid_t group, const char *name, double first
     return values;
 }
 
-vs_status vs_h5_read_sparse_lines(const vs_source *source, int64_t first, int64_t count,
-                                  double *values) {
+static vs_status read_sparse(const vs_source *source, const char *path, int64_t first,
+                             int64_t count, double *values) {
     vs_h5 h5;
     VS_TRY(vs_h5_open(source->context, source->path, source->path, false, &h5));
-    hid_t group = vs_h5_object(&h5, h5.file, source->dataset);
+    hid_t group = vs_h5_object(&h5, h5.file, path);
     const double *starts = read_range(&h5, group, "indptr", (double)first, (double)count + 1);
-    VS_TRY(vs_h5_status(&h5, source->dataset));
+    VS_TRY(vs_h5_status(&h5, path));
     const double *places = read_range(&h5, group, "indices", starts[0], starts[count] - starts[0]);
     const double *stored = read_range(&h5, group, "data", starts[0], starts[count] - starts[0]);
-    VS_TRY(vs_h5_status(&h5, source->dataset));
+    VS_TRY(vs_h5_status(&h5, path));
     vs_fill(values, count * source->line_length, 0);
     for (int64_t line = 0; line < count; line++, values += source->line_length) {
         bool sound = starts[line] <= starts[line + 1] && starts[line + 1] <= starts[count];
@@ -75,9 +75,15 @@ vs_status vs_h5_read_sparse_lines(const vs_source *source, int64_t first, int64_
         if (!sound)
             return VS_FAIL(source->context,
                            "%s: the sparse matrix %s is damaged: its indices are out of range",
-                           source->path, source->dataset);
+                           source->path, path);
     }
     return VARSTAB_OK;
+}
+
+vs_status vs_h5_read_lines(const vs_source *source, int64_t first, int64_t count, double *values) {
+    const vs_h5_matrix *stored = source->state;
+    return (stored->dense ? read_dense : read_sparse)(source, stored->dataset, first, count,
+                                                      values);
 }
 
 void vs_h5_chunk_shape(vs_h5 *h5, hid_t dataset, hsize_t chunk[2]) {
@@ -91,6 +97,7 @@ typedef struct {
     vs_source source;
     hid_t dataset;
     hsize_t chunk[2];
+    int64_t *recoded; /* NULL if it is read again and again */
 } block_reader;
 
 static vs_status put_batch(const vs_source *source, vs_matrix *matrix, const hsize_t start[2],
@@ -141,7 +148,9 @@ static vs_status refill(vs_matrix *matrix, void *state) {
             hsize_t size[] = {VS_MIN(step[0] - start[0] % step[0], high[0] - start[0]),
                               VS_MIN(step[1] - start[1] % step[1], high[1] - start[1])};
             read_doubles(&h5, reader->dataset, start, size, 2, cells);
-            VS_TRY(vs_h5_status(&h5, source->dataset));
+            VS_TRY(vs_h5_status(&h5, source->address));
+            if (reader->recoded)
+                vs_count_recoded(source, cells, (int64_t)(size[0] * size[1]), 1, reader->recoded);
             VS_TRY(put_batch(source, matrix, start, size, cells));
         }
     return vs_unwind(context, mark, VARSTAB_OK);
@@ -151,25 +160,27 @@ static void close_dataset(void *handle) {
     (void)H5Dclose(*(hid_t *)handle);
 }
 
-static vs_status load(const vs_source *source, vs_matrix *matrix) {
+static vs_status load(const vs_source *source, vs_matrix *matrix, int64_t *recoded) {
     vs_context *context = matrix->context;
     vs_h5 h5;
     block_reader *reader = VS_NEW(matrix->arena, block_reader, 1);
     VS_TRY(vs_check_memory(context, matrix->arena));
     VS_TRY(vs_h5_open(context, source->path, source->path, false, &h5));
-    *reader = (block_reader){*source, vs_h5_object(&h5, h5.file, source->dataset), {1, 1}};
+    *reader = (block_reader){*source, vs_h5_object(&h5, h5.file, source->address), {1, 1}};
     reader->source.path = vs_format(matrix->arena, "%s", source->path);
-    reader->source.dataset = vs_format(matrix->arena, "%s", source->dataset);
+    reader->source.address = vs_format(matrix->arena, "%s", source->address);
     vs_h5_chunk_shape(&h5, reader->dataset, reader->chunk);
-    VS_TRY(vs_h5_status(&h5, source->dataset));
-    if (vs_matrix_streams(matrix) && reader->chunk[0] * reader->chunk[1] == 1) {
+    VS_TRY(vs_h5_status(&h5, source->address));
+    if (vs_matrix_streams(matrix) && reader->chunk[0] * reader->chunk[1] == 1 &&
+        !source->zero_is_missing && !source->integer) {
         (void)H5Iinc_ref(reader->dataset); /* which keeps its file open too */
         vs_defer(matrix->arena, close_dataset, &reader->dataset, sizeof(hid_t));
         matrix->refill = refill;
         matrix->source = reader;
         return VARSTAB_OK;
     }
-    /* Chunks are unpacked once, into a temporary file, and not again in every pass. */
+    /* Chunks are unpacked and cells recoded once, into a temporary file, and not in every pass. */
+    reader->recoded = recoded;
     for (int64_t first = 0; first < matrix->rows; first += matrix->window_rows) {
         vs_progress(context, "reading", (double)first / (double)matrix->rows);
         matrix->window_first = first;
@@ -180,6 +191,6 @@ static vs_status load(const vs_source *source, vs_matrix *matrix) {
     return VARSTAB_OK;
 }
 
-vs_status vs_h5_read_blocks(const vs_source *source, vs_matrix *matrix) {
-    return vs_agree(matrix->context, matrix->arena, load(source, matrix));
+vs_status vs_h5_read_blocks(const vs_source *source, vs_matrix *matrix, int64_t *recoded) {
+    return vs_agree(matrix->context, matrix->arena, load(source, matrix, recoded));
 }

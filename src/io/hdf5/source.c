@@ -2,7 +2,7 @@
 #include "core/record.h"
 #include "io/hdf5/cells.h"
 #include "io/hdf5/frames.h"
-#include "io/text/vendors.h"
+#include "io/patterns.h"
 
 #include <strings.h>
 
@@ -45,7 +45,18 @@ bool vs_h5_has_matrix(vs_h5 *h5) {
     return vs_strings_count(&found) > 0;
 }
 
-static vs_status choose_dataset(vs_h5 *h5, vs_source *source, vs_arena *arena) {
+static bool is_loom(const vs_h5 *h5) {
+    return vs_h5_kind(h5->file, "matrix") == H5I_DATASET &&
+           vs_h5_kind(h5->file, "row_attrs") == H5I_GROUP &&
+           vs_h5_kind(h5->file, "col_attrs") == H5I_GROUP;
+}
+
+static bool features_in_rows(const vs_h5 *h5, const vs_source *source) {
+    return vs_given(source->context, VS_OPTION_FEATURES_IN_ROWS) ||
+           (is_loom(h5) && !vs_given(source->context, VS_OPTION_SAMPLES_IN_ROWS));
+}
+
+static vs_status choose_dataset(vs_h5 *h5, vs_source *source, vs_h5_matrix *m, vs_arena *arena) {
     vs_context *context = h5->context;
     vs_strings found = vs_strings_in(&context->scratch), others = found;
     list_matrices(h5, "", 0, &found);
@@ -56,6 +67,8 @@ static vs_status choose_dataset(vs_h5 *h5, vs_source *source, vs_arena *arena) {
         wanted = vs_string(&found, 0);
     if (!*wanted && vs_h5_kind(h5->file, "X") != H5I_BADID)
         wanted = "X";
+    if (!*wanted && is_loom(h5))
+        wanted = "matrix";
     if (!*wanted && *list)
         return VS_FAIL(context, "%s: there are several matrices: %s; choose one with --dataset",
                        source->path, list);
@@ -64,15 +77,15 @@ static vs_status choose_dataset(vs_h5 *h5, vs_source *source, vs_arena *arena) {
             context, "%s: there is no two-dimensional dataset of numbers%s", source->path,
             vs_h5_kind(h5->file, "/uns/varstab") == H5I_GROUP ? "; this is a saved fit or a table"
                                                               : "");
-    source->dataset = vs_format(arena, "/%s", wanted + strspn(wanted, "/"));
+    m->dataset = vs_format(arena, "/%s", wanted + strspn(wanted, "/"));
     hid_t object = vs_h5_kind(h5->file, wanted) == H5I_BADID ? H5I_INVALID_HID
                                                              : vs_h5_object(h5, h5->file, wanted);
     if (object < 0 || (!vs_h5_is_sparse(object) && !is_dense(h5, object)))
         return VS_FAIL(context, "%s: %s is %s; the file's matrices are: %s", source->path,
-                       source->dataset, object < 0 ? "not there" : "not a matrix of numbers",
+                       m->dataset, object < 0 ? "not there" : "not a matrix of numbers",
                        *list ? list : "none");
     for (int64_t i = 0; i < vs_strings_count(&found); i++)
-        if (strcmp(vs_string(&found, i), source->dataset) != 0)
+        if (strcmp(vs_string(&found, i), m->dataset) != 0)
             vs_strings_add(&others, vs_string(&found, i));
     if (vs_strings_count(&others) && !vs_given(context, VS_OPTION_DATASET))
         source->remarks = vs_format(arena, "; --dataset chooses among the others: %s",
@@ -81,11 +94,12 @@ static vs_status choose_dataset(vs_h5 *h5, vs_source *source, vs_arena *arena) {
 }
 
 /* Fills the shape as the file states it, and all that the source needs to read cells. */
-static vs_status inspect_cells(vs_h5 *h5, vs_source *source, hid_t object, hsize_t shape[2]) {
+static vs_status inspect_cells(vs_h5 *h5, vs_source *source, vs_h5_matrix *m, hid_t object,
+                               hsize_t shape[2]) {
     bool by_columns = false;
     hsize_t chunk[2] = {1, 1};
-    source->dense = !vs_h5_is_sparse(object);
-    if (source->dense) {
+    m->dense = !vs_h5_is_sparse(object);
+    if (m->dense) {
         vs_h5_shape(h5, object, shape);
         vs_h5_chunk_shape(h5, object, chunk);
     } else {
@@ -100,18 +114,19 @@ static vs_status inspect_cells(vs_h5 *h5, vs_source *source, hid_t object, hsize
         by_columns = strstr(vs_h5_attribute_text(h5, object, "encoding-type"), "csc") ||
                      strstr(vs_h5_attribute_text(h5, object, "h5sparse_format"), "csc");
     }
-    hid_t type = vs_h5_type(h5, source->dense ? object : vs_h5_object(h5, object, "data"));
-    VS_TRY(vs_h5_status(h5, source->dataset));
+    hid_t type = vs_h5_type(h5, m->dense ? object : vs_h5_object(h5, object, "data"));
+    VS_TRY(vs_h5_status(h5, m->dataset));
     if (!shape[0] || !shape[1] || shape[0] > INT_MAX || shape[1] > INT_MAX)
         return VS_FAIL(h5->context, "%s: %s is %llu x %llu; each side must be from 1 to %d",
-                       source->path, source->dataset, (unsigned long long)shape[0],
+                       source->path, m->dataset, (unsigned long long)shape[0],
                        (unsigned long long)shape[1], INT_MAX);
     source->single = H5Tget_size(type) <= (H5Tget_class(type) == H5T_FLOAT ? 4U : 2U);
-    source->lines_are_samples = by_columns == vs_given(h5->context, VS_OPTION_FEATURES_IN_ROWS);
+    source->lines_are_samples = by_columns == features_in_rows(h5, source);
     source->lines = (int64_t)shape[by_columns];
     source->line_length = (int64_t)shape[!by_columns];
     source->lines_at_once = (int64_t)chunk[0];
-    source->read = source->dense ? vs_h5_read_dense_lines : vs_h5_read_sparse_lines;
+    source->integer = !isnan(vs_h5_missing_code(type));
+    source->address = m->dense ? m->dataset : NULL;
     return VARSTAB_OK;
 }
 
@@ -153,11 +168,11 @@ static int leaning(const char *name) {
 
 /* Else the names are strings of the right length beside the matrix, or in an attribute of it. */
 static bool names_nearby(vs_h5 *h5, const vs_source *source, bool of_samples, vs_table *table) {
+    const vs_h5_matrix *m = source->state;
     vs_arena *scratch = &h5->context->scratch;
-    const char *slash = strrchr(source->dataset, '/');
+    const char *slash = strrchr(m->dataset, '/');
     hid_t group = vs_h5_object(
-        h5, h5->file,
-        vs_format(scratch, "%.*s", (int)(slash - source->dataset) + 1, source->dataset));
+        h5, h5->file, vs_format(scratch, "%.*s", (int)(slash - m->dataset) + 1, m->dataset));
     vs_strings names = vs_h5_members(h5, group);
     hid_t best = H5I_INVALID_HID;
     int best_score = source->lines == source->line_length ? 0 : INT_MIN;
@@ -175,29 +190,42 @@ static bool names_nearby(vs_h5 *h5, const vs_source *source, bool of_samples, vs
     return best >= 0 && take_names(h5, best, table);
 }
 
+static bool names_in_loom(vs_h5 *h5, int axis, vs_table *table) {
+    static const char *const usual[] = {"row_attrs/Accession", "row_attrs/Gene",
+                                        "col_attrs/CellID"};
+    for (int i = 2 * axis; i < 2 + axis; i++)
+        if (vs_h5_kind(h5->file, usual[i]) == H5I_DATASET &&
+            take_names(h5, vs_h5_object(h5, h5->file, usual[i]), table))
+            return true;
+    return false;
+}
+
 static const char *frame_path(const vs_source *source, int axis) {
+    const vs_h5_matrix *m = source->state;
+
     if (axis == 0)
         return "/obs";
-    if (!source->raw)
+    if (!source->other_features)
         return "/var";
-    return source->dataset[strlen("/raw")] == '.' ? "/raw.var" : "/raw/var";
+    return m->dataset[strlen("/raw")] == '.' ? "/raw.var" : "/raw/var";
 }
 
 static vs_status read_axis(vs_h5 *h5, vs_source *source, hid_t object, int axis, int64_t length,
                            vs_arena *tables) {
-    bool of_samples = axis == vs_given(h5->context, VS_OPTION_FEATURES_IN_ROWS);
+    const vs_h5_matrix *m = source->state;
+    bool of_samples = axis == features_in_rows(h5, source);
     vs_table *table = of_samples ? &source->samples : &source->features;
-    if (source->anndata) {
+    if (source->has_extras) {
         VS_TRY(vs_h5_read_frame(h5, frame_path(source, axis), tables, table));
         if (table->rows != length)
             return VS_FAIL(h5->context, "%s: %s has %lld rows, but that side of %s is %lld long",
                            source->path, frame_path(source, axis), (long long)table->rows,
-                           source->dataset, (long long)length);
+                           m->dataset, (long long)length);
         if (vs_table_column(table, 0)->kind != VS_TEXT)
             *table = vs_table_with_ids(table, vs_table_column(table, 0));
     } else {
         *table = vs_table_in(tables, source->path, length);
-        if (!names_by_scale(h5, object, axis, table) &&
+        if (!names_by_scale(h5, object, axis, table) && !names_in_loom(h5, axis, table) &&
             !names_nearby(h5, source, of_samples, table))
             vs_table_add_serial_ids(table, of_samples ? "sample" : "feature");
     }
@@ -205,7 +233,7 @@ static vs_status read_axis(vs_h5 *h5, vs_source *source, hid_t object, int axis,
     return vs_h5_status(h5, "the names");
 }
 
-static vs_status choose_samples(vs_source *source, vs_arena *arena, vs_arena *tables) {
+static vs_status choose_samples(vs_source *source, const vs_storage *storage) {
     vs_context *context = source->context;
     const vs_table *all = &source->samples;
     vs_column_choice *choices = VS_NEW(&context->scratch, vs_column_choice, all->rows);
@@ -214,35 +242,43 @@ static vs_status choose_samples(vs_source *source, vs_arena *arena, vs_arena *ta
     VS_TRY(vs_choose_by_option(context, source->path, &vs_table_column(all, 0)->text, choices));
     for (int64_t i = 0; i < all->rows; i++)
         dropped[i] = choices[i] != VS_VALUE;
-    return vs_drop_samples(source, dropped, arena, tables);
+    return vs_drop_samples(source, dropped, storage);
 }
 
 /* A damaged summary does not keep the values from being read. */
 static void find_transformation(vs_h5 h5, vs_source *source, vs_arena *arena) {
+    const vs_h5_matrix *m = source->state;
     json_t *record;
-    if (strcmp(source->dataset, "/X") != 0 || vs_h5_read_record(&h5, &record) != VARSTAB_OK ||
+    if (strcmp(m->dataset, "/X") != 0 || vs_h5_read_record(&h5, &record) != VARSTAB_OK ||
         !vs_get(record, "transformation"))
         return;
     source->transformation = vs_own_record(arena, json_incref(vs_get(record, "transformation")));
     source->design = vs_own_record(arena, json_incref(vs_get(record, "options.design")));
 }
 
-vs_status vs_open_hdf5_source(vs_source *source, vs_arena *arena, vs_arena *tables) {
+static vs_status open_hdf5(vs_source *source, const vs_input *input, const vs_storage *storage) {
     vs_context *context = source->context;
+    vs_arena *arena = storage->arena, *tables = storage->tables;
+    vs_h5_matrix *m = VS_NEW(arena, vs_h5_matrix, 1);
+    VS_TRY(vs_check_memory(context, arena));
+    source->state = m;
     vs_h5 h5;
     hsize_t shape[2] = {0};
-    VS_TRY(vs_h5_open(context, source->path, source->path, false, &h5));
+    VS_TRY(vs_h5_open(context, input->path, input->path, false, &h5));
     VS_TRY(vs_h5_check_version(&h5));
-    VS_TRY(choose_dataset(&h5, source, arena));
-    hid_t object = vs_h5_object(&h5, h5.file, source->dataset);
-    VS_TRY(inspect_cells(&h5, source, object, shape));
-    source->raw = !strcmp(source->dataset, "/raw/X") || !strcmp(source->dataset, "/raw.X");
-    source->anndata = (source->raw || !strcmp(source->dataset, "/X") ||
-                       !strncmp(source->dataset, "/layers/", strlen("/layers/"))) &&
-                      vs_h5_kind(h5.file, frame_path(source, 0)) != H5I_BADID &&
-                      vs_h5_kind(h5.file, frame_path(source, 1)) != H5I_BADID;
-    source->format = vs_format(arena, "%s, %s%s", source->anndata ? "AnnData" : "HDF5",
-                               source->dense ? "" : "sparse ", source->dataset);
+    VS_TRY(choose_dataset(&h5, source, m, arena));
+    hid_t object = vs_h5_object(&h5, h5.file, m->dataset);
+    VS_TRY(inspect_cells(&h5, source, m, object, shape));
+    source->other_features = !strcmp(m->dataset, "/raw/X") || !strcmp(m->dataset, "/raw.X");
+    source->has_extras = (source->other_features || !strcmp(m->dataset, "/X") ||
+                          !strncmp(m->dataset, "/layers/", strlen("/layers/"))) &&
+                         vs_h5_kind(h5.file, frame_path(source, 0)) != H5I_BADID &&
+                         vs_h5_kind(h5.file, frame_path(source, 1)) != H5I_BADID;
+    source->format = vs_format(arena, "%s, %s%s",
+                               source->has_extras ? "AnnData"
+                               : is_loom(&h5)     ? "loom"
+                                                  : "HDF5",
+                               m->dense ? "" : "sparse ", m->dataset);
     find_transformation(h5, source, arena);
     for (int axis = 0; axis < 2; axis++)
         VS_TRY(read_axis(&h5, source, object, axis, (int64_t)shape[axis], tables));
@@ -253,6 +289,12 @@ vs_status vs_open_hdf5_source(vs_source *source, vs_arena *arena, vs_arena *tabl
         source->features = vs_table_with_ids(&source->features, ids);
     }
     if (vs_given(context, VS_OPTION_COLUMNS))
-        VS_TRY(choose_samples(source, arena, tables));
+        VS_TRY(choose_samples(source, storage));
     return vs_check_memory(context, tables);
 }
+
+static bool is_hdf5(const vs_input *input) {
+    return input->is_hdf5;
+}
+
+const vs_reader vs_hdf5_reader = {is_hdf5, open_hdf5, vs_h5_read_lines, vs_h5_read_blocks};

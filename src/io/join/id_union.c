@@ -103,6 +103,13 @@ vs_status vs_id_union_add(vs_id_union *id_union, const vs_table *table, const ch
     return vs_check_memory(id_union->context, arena);
 }
 
+void vs_id_union_repeat_first(vs_id_union *id_union, int64_t rows) {
+    int32_t *tables = VS_ITEMS(id_union->tables, int32_t);
+    id_union->added++;
+    for (int64_t i = 0; i < rows; i++)
+        tables[i]++;
+}
+
 vs_table vs_id_union_table(const vs_id_union *id_union, vs_arena *arena, const char *origin,
                            bool common, int32_t *places) {
     const int64_t count = vs_strings_count(&id_union->ids.keys);

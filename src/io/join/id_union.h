@@ -22,6 +22,9 @@ vs_id_union vs_id_union_in(vs_context *context, vs_arena *arena);
 vs_status vs_id_union_add(vs_id_union *id_union, const vs_table *table, const char *what,
                           int32_t *rows);
 
+/* Adds the first table, which had so many rows, once more. */
+void vs_id_union_repeat_first(vs_id_union *id_union, int64_t rows);
+
 /* All rows, or only those that every table has. Fills `places`, if it is not NULL, with the new
  * place of each row of the union, or -1. */
 vs_table vs_id_union_table(const vs_id_union *id_union, vs_arena *arena, const char *origin,

@@ -1,8 +1,8 @@
 #include "io/join/join.h"
 
+#include "core/hash.h"
 #include "core/record.h"
 #include "data/packing.h"
-#include "data/redistribution.h"
 #include "io/join/id_union.h"
 #include "parallel/exchange.h"
 
@@ -13,91 +13,155 @@ typedef struct {
     const vs_strings *paths;
     vs_id_union features, samples;
     vs_exchange exchange;
+    vs_arena work;       /* of one round */
+    uint64_t first_hash; /* of the first file's features */
+    int64_t first_rows;
 } join;
 
-/* On rank 0. The answer is the file's first sample, and its rows unless they keep their places. */
-static vs_status merge_file(join *j, const char **next, vs_buffer *answer) {
-    vs_context *context = j->data->context;
-    json_array_append_new(vs_list_at(j->data->record, "inputs"), json_loads(*next, 0, NULL));
-    *next += strlen(*next) + 1;
-    vs_arena work = {0};
-    vs_table features = vs_unpack_table(&work, next), samples = vs_unpack_table(&work, next);
-    int32_t *rows = VS_NEW(&work, int32_t, features.rows),
-            *columns = VS_NEW(&work, int32_t, samples.rows);
-    int32_t first_sample = (int32_t)vs_strings_count(&j->samples.ids.keys);
-    vs_status status = vs_check_memory(context, &work);
-    if (status == VARSTAB_OK)
-        status =
-            vs_id_union_add(&j->features, &features, "feature IDs of files that are joined", rows);
-    if (status == VARSTAB_OK)
-        status = vs_id_union_add(&j->samples, &samples, "sample names", columns);
-    for (int64_t i = 0; status == VARSTAB_OK && i < samples.rows; i++)
-        if (columns[i] < first_sample)
-            status =
-                VS_FAIL(context,
-                        "%s: the sample name '%s' is repeated: %s has it too; names must be "
-                        "unique, so rename one",
-                        samples.origin, vs_table_id(&samples, i),
-                        vs_string(j->paths, VS_ITEMS(j->samples.first_table, int32_t)[columns[i]]));
-    bool moved = false;
-    for (int64_t i = 0; status == VARSTAB_OK && i < features.rows; i++)
-        moved |= rows[i] != i;
-    vs_buffer_append(answer, &first_sample, sizeof first_sample);
-    if (moved)
-        vs_buffer_append(answer, rows, (size_t)features.rows * sizeof *rows);
-    vs_release(&work, 0);
-    return status;
+static uint64_t hash_table(const vs_table *table) {
+    uint64_t hash = vs_mix(0, (uint64_t)table->rows);
+    for (int i = 0; i < vs_table_width(table); i++) {
+        const vs_column *column = vs_table_column(table, i);
+        const vs_buffer *parts[] = {&column->numbers, &column->text.text, &column->levels.text};
+        hash = vs_hash_text(hash, column->name);
+        for (int k = 0; k < VS_LENGTH(parts); k++)
+            hash = vs_hash_bytes(hash, parts[k]->data, parts[k]->size);
+    }
+    return hash;
 }
 
-static vs_status open_and_pack(join *j, const char *path, vs_spool *spool,
-                               vs_placed_source *placed) {
+static vs_status check_platform(const join *j, const json_t *input) {
+    const json_t *first = vs_get(j->data->record, "inputs.0");
+    const char *expected = vs_get_text(first, "platform"), *own = vs_get_text(input, "platform");
+    if (!*expected || !*own || !strcmp(expected, own))
+        return VARSTAB_OK;
+    return VS_FAIL(
+        j->data->context,
+        "%s: this is another type of chip (%s) than %s (%s); normalize each type on its own",
+        vs_get_text(input, "path"), own, vs_get_text(first, "path"), expected);
+}
+
+/* On rank 0, as is the next. The answer is the file's first sample. */
+static vs_status merge_samples(join *j, const char **next, vs_buffer *answer) {
+    vs_context *context = j->data->context;
+    json_t *input = json_loads(*next, 0, NULL);
+    if (json_array_append_new(vs_list_at(j->data->record, "inputs"), input) != 0)
+        return VS_FAIL(context, "out of memory");
+    VS_TRY(check_platform(j, input));
+    *next += strlen(*next) + 1;
+    const vs_mark mark = vs_arena_mark(&j->work);
+    const vs_table samples = vs_unpack_table(&j->work, next);
+    int32_t *columns = VS_NEW(&j->work, int32_t, samples.rows);
+    const int32_t first_sample = (int32_t)vs_strings_count(&j->samples.ids.keys);
+    VS_TRY(vs_check_memory(context, &j->work));
+    VS_TRY(vs_id_union_add(&j->samples, &samples, "sample names", columns));
+    for (int64_t i = 0; i < samples.rows; i++)
+        if (columns[i] < first_sample)
+            return VS_FAIL(
+                context,
+                "%s: the sample name '%s' is repeated: %s has it too; names must be unique, so "
+                "rename one",
+                samples.origin, vs_table_id(&samples, i),
+                vs_string(j->paths, VS_ITEMS(j->samples.first_table, int32_t)[columns[i]]));
+    vs_buffer_append(answer, &first_sample, sizeof first_sample);
+    vs_release(&j->work, mark);
+    return VARSTAB_OK;
+}
+
+/* The answer is the file's rows, unless they keep their places. */
+static vs_status merge_features(join *j, const char *packed, vs_buffer *answer) {
+    const vs_mark mark = vs_arena_mark(&j->work);
+    const vs_table features = vs_unpack_table(&j->work, &packed);
+    int32_t *rows = VS_NEW(&j->work, int32_t, features.rows);
+    VS_TRY(vs_check_memory(j->data->context, &j->work));
+    j->first_rows = j->features.added ? j->first_rows : features.rows;
+    VS_TRY(vs_id_union_add(&j->features, &features, "feature IDs of files that are joined", rows));
+    bool moved = false;
+    for (int64_t i = 0; i < features.rows; i++)
+        moved |= rows[i] != i;
+    if (moved)
+        vs_buffer_append(answer, rows, (size_t)features.rows * sizeof *rows);
+    vs_release(&j->work, mark);
+    return VARSTAB_OK;
+}
+
+static vs_status open_and_pack(join *j, const char *path, vs_spool *spool, vs_source *source) {
     vs_context *context = j->data->context;
     vs_buffer *packed = &j->exchange.to[0];
     if (!strcmp(path, "-") && !vs_is_root(context))
         return VS_MISUSE(context,
                          "-: only rank 0 has standard input, so name it as the first input");
-    vs_arena tables = {0};
-    vs_status status =
-        vs_open_source(context, path, spool->recent.arena, &tables, spool, &placed->source);
-    if (status == VARSTAB_OK) {
-        json_t *description = vs_describe_source(&placed->source);
-        char *text = json_dumps(description, JSON_COMPACT);
-        vs_buffer_append(packed, text ? text : "", text ? strlen(text) + 1 : 1);
-        free(text);
-        json_decref(description);
-        vs_pack_table(packed, &placed->source.features);
-        vs_pack_table(packed, &placed->source.samples);
-    }
-    vs_release(&tables, 0);
-    return status;
+    VS_TRY(
+        vs_open_source(context, path, &(vs_storage){&j->work, spool->recent.arena, spool}, source));
+    json_t *description = vs_describe_source(source);
+    char *text = json_dumps(description, JSON_COMPACT);
+    vs_buffer_append(packed, text ? text : "", text ? strlen(text) + 1 : 1);
+    free(text);
+    json_decref(description);
+    vs_pack_table(packed, &source->samples);
+    return VARSTAB_OK;
 }
 
-/* Each rank opens one file, so that no more than one file's names are in transit for a rank. */
+/* One rank's features go to rank 0, and their places come back. */
+static vs_status place_features(join *j, int rank, vs_placed_source *own, vs_arena *arena) {
+    vs_context *context = j->data->context;
+    vs_exchange *exchange = &j->exchange;
+    if (rank == context->world.rank)
+        vs_pack_table(&exchange->to[0], &own->source.features);
+    VS_TRY(vs_exchange_deliver(exchange));
+    vs_buffer_free(&exchange->to[0]);
+    VS_TRY(vs_agree(context, NULL,
+                    vs_is_root(context)
+                        ? merge_features(j, exchange->received.data, &exchange->to[rank])
+                        : VARSTAB_OK));
+    VS_TRY(vs_exchange_deliver(exchange));
+    vs_buffer_free(&exchange->to[rank]);
+    if (rank == context->world.rank && exchange->received.size) {
+        own->rows = vs_allocate(arena, exchange->received.size, 1);
+        if (own->rows)
+            memcpy(own->rows, exchange->received.data, exchange->received.size);
+    }
+    return VARSTAB_OK;
+}
+
+/* Each rank opens one file. Features like the first file's, the usual case, cost a comparison of
+ * hashes; the others go to rank 0 one file at a time. */
 static vs_status join_round(join *j, int64_t first, vs_spool *spool, vs_buffer *placed) {
     vs_context *context = j->data->context;
     vs_exchange *exchange = &j->exchange;
-    const int64_t count = VS_MIN(context->world.size, vs_strings_count(j->paths) - first);
-    const bool busy = context->world.rank < count;
+    const int count = (int)VS_MIN(context->world.size, vs_strings_count(j->paths) - first),
+              self = context->world.rank;
     vs_placed_source own = {0};
-    VS_TRY(vs_agree(
-        context, NULL,
-        busy ? open_and_pack(j, vs_string(j->paths, first + context->world.rank), spool, &own)
-             : VARSTAB_OK));
+    int64_t *differs = VS_NEW(&j->work, int64_t, count);
+    VS_TRY(vs_agree(context, &j->work,
+                    self < count
+                        ? open_and_pack(j, vs_string(j->paths, first + self), spool, &own.source)
+                        : VARSTAB_OK));
     VS_TRY(vs_exchange_deliver(exchange));
     vs_status status = VARSTAB_OK;
     const char *next = exchange->received.data;
     for (int rank = 0; vs_is_root(context) && rank < count && status == VARSTAB_OK; rank++)
-        status = merge_file(j, &next, &exchange->to[rank]);
+        status = merge_samples(j, &next, &exchange->to[rank]);
     VS_TRY(vs_agree(context, NULL, status));
     VS_TRY(vs_exchange_deliver(exchange));
-    if (busy) {
-        size_t size = exchange->received.size - sizeof(int32_t);
-        own.first_sample = *VS_ITEMS(exchange->received, int32_t);
-        own.rows = size ? vs_allocate(placed->arena, size, 1) : NULL;
-        if (own.rows)
-            memcpy(own.rows, VS_ITEMS(exchange->received, int32_t) + 1, size);
-        vs_buffer_append(placed, &own, sizeof own);
+    const uint64_t hash = self < count ? hash_table(&own.source.features) : 0;
+    if (!first) {
+        j->first_hash = hash;
+        vs_broadcast(&context->world, 0, &j->first_hash, sizeof j->first_hash);
     }
+    if (self < count) {
+        own.first_sample = *VS_ITEMS(exchange->received, int32_t);
+        differs[self] = first + self == 0 || hash != j->first_hash;
+    }
+    vs_reduce_counts(&context->world, VS_SUM, differs, count);
+    for (int rank = 0; rank < count; rank++) {
+        if (differs[rank])
+            VS_TRY(place_features(j, rank, &own, placed->arena));
+        else if (vs_is_root(context))
+            vs_id_union_repeat_first(&j->features, j->first_rows);
+    }
+    if (self < count)
+        vs_buffer_append(placed, &own, sizeof own);
     return vs_agree_on_memory(context, placed->arena);
 }
 
@@ -158,7 +222,9 @@ vs_status vs_join_sources(vs_data *data, const vs_strings *paths, vs_spool *spoo
     VS_TRY(vs_exchange_open(context, &context->world, &j.exchange));
     for (int64_t first = 0; first < count; first += context->world.size) {
         vs_progress(context, "reading", (double)first / (double)count);
-        VS_TRY(join_round(&j, first, spool, placed));
+        const vs_status status = join_round(&j, first, spool, placed);
+        vs_release(&j.work, 0);
+        VS_TRY(status);
     }
     vs_buffer places = {.arena = arena};
     bool inner = vs_is(context, VS_OPTION_JOIN, "inner");
@@ -174,70 +240,4 @@ vs_status vs_join_sources(vs_data *data, const vs_strings *paths, vs_spool *spoo
                 own->rows[row] = VS_ITEMS(places, int32_t)[own->rows[row]];
     }
     return VARSTAB_OK;
-}
-
-/* ---- Redistributing ---- */
-
-enum { BATCH_CELLS = 1 << 16, LARGEST_BATCH = 1 << 22 };
-
-typedef struct {
-    const vs_buffer *placed;
-    int64_t source, line;
-} source_cursor;
-
-static vs_status send_lines(const vs_placed_source *placed, int64_t first, int64_t count,
-                            vs_redistribution *redistribution) {
-    const vs_source *source = &placed->source;
-    vs_context *context = source->context;
-    vs_mark mark = vs_arena_mark(&context->scratch);
-    double *value = vs_reallocate(&context->scratch, NULL,
-                                  (size_t)(count * source->line_length) * sizeof *value);
-    VS_TRY(vs_check_memory(context, NULL));
-    VS_TRY(source->read(source, first, count, value));
-    const bool by_sample = source->lines_are_samples;
-    const int64_t length = source->line_length, first_feature = by_sample ? 0 : first,
-                  features = by_sample ? length : count;
-    const int64_t stride = by_sample ? 1 : length;
-    const bool infinite = vs_clean_cells(source, value, (size_t)(count * length));
-    for (int64_t j = 0; j < (by_sample ? count : length); j++) {
-        const int64_t stored = by_sample ? first + j : j;
-        const int sample = source->stored_samples ? source->stored_samples[stored] : (int)stored;
-        const double *run = value + (by_sample ? j * length : j);
-        if (sample < 0)
-            continue;
-        for (int64_t i = 0; infinite && i < features; i++)
-            if (isinf(run[i * stride]))
-                return vs_infinite_cell(source, first_feature + i, stored, NULL);
-        if (!placed->rows)
-            vs_send_cells(redistribution, first_feature, placed->first_sample + sample, run,
-                          features, stride);
-        for (int64_t i = 0; placed->rows && i < features; i++)
-            if (placed->rows[first_feature + i] >= 0)
-                vs_send_cell(redistribution, placed->rows[first_feature + i],
-                             placed->first_sample + sample, run[i * stride]);
-    }
-    return vs_unwind(context, mark, VARSTAB_OK);
-}
-
-static vs_status supply(void *state, bool restart, vs_redistribution *redistribution, bool *more) {
-    source_cursor *d = state;
-    if (restart)
-        d->source = d->line = 0;
-    if (d->source < VS_COUNT(*d->placed, vs_placed_source)) {
-        const vs_placed_source *placed = &VS_ITEMS(*d->placed, vs_placed_source)[d->source];
-        const vs_source *source = &placed->source;
-        int64_t unit =
-            VS_MAX(VS_MIN(source->lines_at_once, LARGEST_BATCH / source->line_length), 1);
-        int64_t count = VS_MAX(BATCH_CELLS / source->line_length / unit, 1) * unit;
-        count = VS_MIN(count, source->lines - d->line);
-        VS_TRY(send_lines(placed, d->line, count, redistribution));
-        d->line = (d->line + count) % source->lines;
-        d->source += d->line == 0;
-    }
-    *more = d->source < VS_COUNT(*d->placed, vs_placed_source);
-    return VARSTAB_OK;
-}
-
-vs_status vs_redistribute_sources(vs_matrix *matrix, const vs_buffer *placed) {
-    return vs_redistribute(matrix, supply, &(source_cursor){.placed = placed});
 }

@@ -17,7 +17,7 @@ typedef struct {
 vs_status vs_join_sources(vs_data *data, const vs_strings *paths, vs_spool *spool,
                           vs_buffer *placed);
 
-/* Fills the matrix from the sources of all ranks. */
-vs_status vs_redistribute_sources(vs_matrix *matrix, const vs_buffer *placed);
+/* Fills the matrix from the sources of all ranks, and counts what this rank has recoded. */
+vs_status vs_redistribute_sources(vs_matrix *matrix, const vs_buffer *placed, int64_t *recoded);
 
 #endif

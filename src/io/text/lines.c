@@ -2,8 +2,6 @@
 
 #include <errno.h>
 #include <iconv.h>
-#include <unistd.h>
-#include <zlib.h>
 
 enum { CHUNK = 1 << 17 };
 
@@ -11,18 +9,15 @@ struct vs_lines {
     vs_context *context;
     const char *path;
     gzFile file;
-    bool wide, ended;
+    const char *encoding; /* NULL if the bytes are taken as they are */
+    bool ended;
     iconv_t decoder;
-    vs_buffer raw; /* UTF-16 that is not yet decoded */
+    vs_buffer raw; /* not yet decoded */
     vs_buffer text;
     size_t next;   /* where the next line begins */
     char line_end; /* 0 until one has been seen */
     int64_t number;
 };
-
-static void close_file(void *handle) {
-    (void)gzclose(*(gzFile *)handle);
-}
 
 static void close_decoder(void *handle) {
     (void)iconv_close(*(iconv_t *)handle);
@@ -32,28 +27,24 @@ static vs_status read_chunk(vs_lines *lines, vs_buffer *into) {
     char *end = vs_buffer_reserve(into, CHUNK);
     if (!end)
         return vs_check_memory(lines->context, into->arena);
-    int size = gzread(lines->file, end, CHUNK), error;
-    (void)gzerror(lines->file, &error);
-    if (error == Z_ERRNO)
-        return VS_FAIL(lines->context, "%s: cannot read: %s", lines->path, strerror(errno));
-    if (size < 0 || error != Z_OK)
-        return VS_FAIL(lines->context,
-                       "%s: the gzip data is truncated or damaged; copy the file again",
-                       lines->path);
-    into->size += (size_t)size;
+    size_t size = CHUNK;
+    VS_TRY(vs_input_read(lines->context, lines->path, lines->file, end, &size));
+    into->size += size;
     lines->ended = size == 0;
     return VARSTAB_OK;
 }
 
 static vs_status decode(vs_lines *lines) {
-    size_t left = lines->raw.size, capacity = 2 * left, room = capacity;
+    size_t left = lines->raw.size, capacity = 4 * left, room = capacity;
     char *in = lines->raw.data, *out = vs_buffer_reserve(&lines->text, room);
     if (!out)
         return vs_check_memory(lines->context, lines->text.arena);
     if (iconv(lines->decoder, &in, &left, &out, &room) == (size_t)-1 &&
         (errno != EINVAL || lines->ended))
-        return VS_FAIL(lines->context, "%s: the UTF-16 text is truncated or damaged; save it again",
-                       lines->path);
+        return VS_FAIL(lines->context,
+                       "%s: the %s text is truncated or damaged, or in another encoding; save it "
+                       "again as UTF-8",
+                       lines->path, lines->encoding);
     lines->text.size += capacity - room;
     memmove(lines->raw.data, in, left);
     lines->raw.size = left;
@@ -71,15 +62,18 @@ static const char *wide_encoding(const unsigned char *b, size_t size) {
 static vs_status begin(vs_lines *lines, vs_arena *arena) {
     vs_buffer *text = &lines->text;
     VS_TRY(read_chunk(lines, text));
-    VS_TRY(vs_refuse_foreign(lines->context, lines->path, text->data, text->size));
-    const char *encoding = wide_encoding((const unsigned char *)text->data, text->size);
-    if (encoding) {
-        lines->decoder = iconv_open("UTF-8", encoding);
+    if (lines->encoding && text->size >= 3 && !memcmp(text->data, "\xef\xbb\xbf", 3))
+        lines->encoding = NULL; /* the mark of UTF-8 knows better */
+    const char *wide = wide_encoding((const unsigned char *)text->data, text->size);
+    lines->encoding = wide ? wide : lines->encoding;
+    if (lines->encoding) {
+        lines->decoder = iconv_open("UTF-8", lines->encoding);
         if ((intptr_t)lines->decoder == -1 ||
             !vs_defer(arena, close_decoder, &lines->decoder, sizeof lines->decoder))
-            return VS_FAIL(lines->context, "%s: cannot decode UTF-16 here; save it as UTF-8",
-                           lines->path);
-        lines->wide = true;
+            return VS_FAIL(
+                lines->context,
+                "%s: the encoding '%s' is not known here; 'iconv -l' lists those that are",
+                lines->path, lines->encoding);
         lines->raw = *text;
         *text = (vs_buffer){.arena = arena};
         VS_TRY(decode(lines));
@@ -93,11 +87,10 @@ vs_status vs_lines_open(vs_context *context, vs_arena *arena, const vs_input *in
                         vs_lines **made) {
     vs_lines *lines = *made = VS_NEW(arena, vs_lines, 1);
     VS_TRY(vs_check_memory(context, arena));
-    int copy = lseek(input->descriptor, 0, SEEK_SET) == 0 ? dup(input->descriptor) : -1;
-    *lines = (vs_lines){context, input->path, copy < 0 ? NULL : gzdopen(copy, "rb"),
-                        .text = {.arena = arena}};
-    if (!lines->file || !vs_defer(arena, close_file, &lines->file, sizeof(gzFile)))
-        return VS_FAIL(context, "%s: cannot read: %s", input->path, strerror(errno));
+    *lines = (vs_lines){context, input->path, .text = {.arena = arena}};
+    if (vs_given(context, VS_OPTION_ENCODING) && !input->workbook)
+        lines->encoding = vs_text(context, VS_OPTION_ENCODING);
+    VS_TRY(vs_input_stream(context, arena, input, &lines->file));
     (void)gzbuffer(lines->file, CHUNK / 2); /* so that plain text goes straight to our buffer */
     return begin(lines, arena);
 }
@@ -109,8 +102,8 @@ static vs_status refill(vs_lines *lines) {
         memmove(text->data, text->data + lines->next, text->size);
         lines->next = 0;
     }
-    VS_TRY(read_chunk(lines, lines->wide ? &lines->raw : text));
-    return lines->wide ? decode(lines) : VARSTAB_OK;
+    VS_TRY(read_chunk(lines, lines->encoding ? &lines->raw : text));
+    return lines->encoding ? decode(lines) : VARSTAB_OK;
 }
 
 /* The first line decides whether lines end in LF, perhaps after a CR, or in CR alone. */

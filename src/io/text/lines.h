@@ -1,4 +1,4 @@
-/* The lines of a text file, whatever its compression, its line ends, and whether it is UTF-16. Only
+/* The lines of a text file, whatever its compression, its line ends, and its encoding. Only
  * a buffer's worth is held. Local. */
 #ifndef VS_IO_TEXT_LINES_H
 #define VS_IO_TEXT_LINES_H

@@ -2,10 +2,9 @@
 
 #include "core/hash.h"
 #include "core/utf8.h"
-#include "io/text/fields.h"
 #include "io/text/lines.h"
+#include "io/text/marks.h"
 
-#include <ctype.h>
 #include <stdio.h>
 #include <strings.h>
 
@@ -35,33 +34,9 @@ static bool is_token(const cursor *c, vs_field field, double value) {
     return false;
 }
 
-/* Digits in groups of three, and perhaps a fraction. */
-static bool is_grouped(vs_field field) {
-    const char *next = field.text + (*field.text == '-'), *end = field.text + field.length;
-    size_t digits = strspn(next, "0123456789"), groups = 0;
-    if (!digits || digits > 3 || *next == '0')
-        return false;
-    for (next += digits;
-         end - next > 3 && strchr(",.' ", *next) && strspn(next + 1, "0123456789") == 3; next += 4)
-        groups++;
-    if (next < end && (*next == '.' || *next == ','))
-        next += 1 + strspn(next + 1, "0123456789");
-    return groups && next == end;
-}
-
 static bool is_infinite(vs_field field) {
     size_t sign = *field.text == '-' || *field.text == '+', length = field.length - sign;
     return (length == 3 || length == 8) && !strncasecmp(field.text + sign, "infinity", length);
-}
-
-/* Reads the whole field as a number. A comma after it is the delimiter, and no decimal mark. */
-static bool read_number(vs_field field, char point, double *value) {
-    if (point == ',' && !memchr(field.text, ',', field.length)) {
-        if (memchr(field.text, '.', field.length))
-            return false;
-        point = '.';
-    }
-    return vs_scan_decimal(field.text, point, value) == field.text + field.length;
 }
 
 static void tally_other(const cursor *c, vs_tally *tally, vs_field field, bool overflowed) {
@@ -77,12 +52,14 @@ static void tally_other(const cursor *c, vs_tally *tally, vs_field field, bool o
         tally->varied = tally->spellings[slot] && tally->spellings[slot] != hash;
         tally->spellings[slot] = hash;
     }
-    if (!isdigit((unsigned char)field.text[*field.text == '-']))
+    vs_tally_marks(tally, field, c->scan->separator, overflowed);
+}
+
+static void note_encoding(vs_scan *scan, const char *text, size_t length) {
+    if (vs_is_utf8(text, length))
         return;
-    bool comma = !overflowed && read_number(field, ',', &(double){0}), grouped = is_grouped(field);
-    tally->commas += comma;
-    tally->grouped += grouped;
-    tally->doubtful += comma && grouped;
+    scan->legacy = true;
+    scan->foreign |= vs_is_other_code_page(text, length);
 }
 
 static void store_cell(const cursor *c, vs_field field, int column, vs_column *stored,
@@ -90,7 +67,7 @@ static void store_cell(const cursor *c, vs_field field, int column, vs_column *s
     const vs_scan *scan = c->scan;
     vs_tally *tally = &scan->tallies[column];
     vs_field bare = vs_trim_field(field);
-    const bool number = bare.length && read_number(bare, scan->point, value);
+    const bool number = bare.length && vs_read_number(bare, scan->point, scan->separator, value);
     const bool token =
         scan->roles[column] != VS_AS_NAME && is_token(c, bare, number ? *value : NAN);
     if (number && !token && isfinite(*value)) {
@@ -98,7 +75,7 @@ static void store_cell(const cursor *c, vs_field field, int column, vs_column *s
         tally->numbers++;
         tally->pointed += pointed;
         if (c->careful) {
-            tally->thousands += pointed && is_grouped(bare);
+            tally->thousands += pointed && vs_is_grouped(bare);
             tally->units += !pointed && *value != 0 && fabs(*value) < 1000;
         }
     } else {
@@ -112,7 +89,7 @@ static void store_cell(const cursor *c, vs_field field, int column, vs_column *s
         field = (vs_field){"NA", 2, 0, false};
     else if (scan->layout->spaced && !field.escape)
         field = bare;
-    c->scan->legacy |= !vs_is_utf8(field.text, field.length);
+    note_encoding(c->scan, field.text, field.length);
     vs_add_field(&stored->text, field);
 }
 
@@ -134,11 +111,15 @@ static vs_status store_row(cursor *c, const char *row) {
     const int width = scan->layout->width;
     const char *next = row;
     double *value = c->values;
-    vs_column **stored = VS_ITEMS(scan->table.columns, vs_column *);
+    int stored = 0;
     for (int column = 0; column < width; column++) {
         if (!next)
             return wrong_width(c, row);
         const vs_role role = scan->roles[column];
+        if (role == VS_AS_NOTHING) {
+            next = vs_take_field(next, delimiter, &(vs_field){0});
+            continue;
+        }
         const char *end =
             quick && role >= VS_AS_NUMBERS ? vs_scan_padded_decimal(next, point, value) : NULL;
         if (end && (*end == delimiter || !*end) && isfinite(*value)) {
@@ -147,19 +128,24 @@ static vs_status store_row(cursor *c, const char *row) {
         } else {
             vs_field field;
             next = vs_take_field(next, delimiter, &field);
-            store_cell(c, field, column, role == VS_AS_VALUES ? NULL : *stored, value);
+            store_cell(c, field, column,
+                       role == VS_AS_VALUES ? NULL : vs_table_column(&scan->table, stored), value);
         }
         if (role == VS_AS_NUMBERS)
-            vs_buffer_append(&(*stored)->numbers, value, sizeof *value);
+            vs_buffer_append(&vs_table_column(&scan->table, stored)->numbers, value, sizeof *value);
         stored += role != VS_AS_VALUES;
         value += role == VS_AS_VALUES;
     }
     if (next && vs_shape_of(next, delimiter).extent)
         return wrong_width(c, row);
-    vs_buffer_append(&scan->table.lines, &c->line.number, sizeof c->line.number);
+    if (scan->take_row) {
+        note_encoding(scan, row, strlen(row));
+        VS_TRY(scan->take_row(scan, scan->state, row, c->line.number, c->values));
+    } else {
+        vs_buffer_append(&scan->table.lines, &c->line.number, sizeof c->line.number);
+    }
     scan->table.rows++;
-    return value > c->values ? vs_spool_write(scan->spool, c->values, value - c->values)
-                             : VARSTAB_OK;
+    return scan->spool ? vs_spool_write(scan->spool, c->values, value - c->values) : VARSTAB_OK;
 }
 
 static bool has_open_quote(const char *text, char delimiter) {
@@ -194,6 +180,8 @@ static vs_status complete_row(cursor *c, const char **row) {
 
 /* An ID may begin with '#', so a comment must also lack the shape of a row. */
 static bool is_no_row(const vs_layout *layout, const char *text) {
+    if (layout->row_mark)
+        return strncmp(text, layout->row_mark, strlen(layout->row_mark)) != 0;
     if (text[*text == '"'] == '#') {
         vs_line_shape shape = vs_shape_of(text, layout->delimiter);
         return shape.count < layout->width || shape.extent > layout->width || shape.extent == 1 ||
@@ -212,6 +200,8 @@ static vs_status read_rows(cursor *c, int64_t limit) {
         scan->complete = !row || c->closed;
         if (scan->complete || scan->table.rows == limit)
             return VARSTAB_OK;
+        if (c->line.number <= layout->lines_before)
+            note_encoding(scan, row, c->line.length);
         if (c->line.number <= layout->lines_before || is_no_row(layout, row))
             continue;
         /* Whole lines without a delimiter are a footer, as long as no row follows them. */
@@ -273,7 +263,7 @@ static vs_status scan_rows(vs_scan *scan, vs_arena *arena, vs_arena *work, int64
     scan->table = vs_table_in(arena, scan->input->path, 0);
     for (int i = 0; i < width; i++) {
         scan->tallies[i] = (vs_tally){.pointed = scan->tallies[i].pointed};
-        if (scan->roles[i] != VS_AS_VALUES)
+        if (scan->roles[i] < VS_AS_VALUES)
             vs_table_add(&scan->table, vs_string(&scan->layout->names, i),
                          scan->roles[i] == VS_AS_NUMBERS ? VS_REAL : VS_TEXT);
     }
@@ -288,57 +278,6 @@ bool vs_is_numeric(const vs_tally *tally) {
     int64_t like = tally->commas + tally->grouped - tally->doubtful + tally->infinite;
     return tally->numbers + like > tally->others - like ||
            (!tally->varied && tally->numbers > 2 && 10 * tally->numbers > tally->others);
-}
-
-/* The comma is the decimal mark if some columns need it and none needs the point. */
-static vs_status choose_point(vs_scan *scan) {
-    int64_t commas = 0, doubtful = 0, pointed = 0;
-    int example = 0;
-    for (int i = scan->layout->width - 1; i >= 0; i--) {
-        const vs_tally *tally = &scan->tallies[i];
-        if (scan->roles[i] == VS_AS_NAME || !vs_is_numeric(tally))
-            continue;
-        commas += tally->commas;
-        doubtful += tally->doubtful;
-        pointed += tally->pointed + tally->grouped - tally->doubtful;
-        example = tally->commas ? i : example;
-    }
-    if (!vs_is(scan->context, VS_OPTION_DECIMAL, "auto") || !commas || pointed > commas / 10)
-        return VARSTAB_OK;
-    if (commas == doubtful && scan->layout->delimiter != ';' && scan->complete)
-        return VS_FAIL(scan->context,
-                       "%s, line %lld, column '%s': the comma in '%s' may be a decimal mark or a "
-                       "thousands separator; use --decimal comma, or export without separators",
-                       scan->input->path, (long long)scan->tallies[example].first_line,
-                       vs_string(&scan->layout->names, example), scan->tallies[example].first_text);
-    if (commas > doubtful || scan->layout->delimiter == ';')
-        scan->point = ',';
-    return VARSTAB_OK;
-}
-
-/* Three decimals are printed for every number or, with zeros trimmed, for nine in ten. If they
- * stand in all but some whole numbers below 1000, the point may rather part thousands. */
-static vs_status check_points(const vs_scan *scan) {
-    enum { TELLING = 20 };
-    int64_t pointed = 0, thousands = 0, units = 0;
-    int example = 0;
-    for (int i = scan->layout->width - 1; i >= 0; i--) {
-        const vs_tally *tally = &scan->tallies[i];
-        if (scan->roles[i] == VS_AS_NAME || !vs_is_numeric(tally) || !tally->pointed)
-            continue;
-        pointed += tally->pointed;
-        thousands += tally->thousands;
-        units += tally->units;
-        example = i;
-    }
-    if (!vs_is(scan->context, VS_OPTION_DECIMAL, "auto") || thousands < VS_MAX(pointed, TELLING) ||
-        50 * units < thousands)
-        return VARSTAB_OK;
-    return VS_FAIL(scan->context,
-                   "%s, column '%s': numbers like 1.234 stand beside whole ones below 1000, so the "
-                   "point may be a decimal mark or a "
-                   "thousands separator; use --decimal point, or export without separators",
-                   scan->input->path, vs_string(&scan->layout->names, example));
 }
 
 vs_status vs_scan_create(vs_context *context, vs_arena *arena, const vs_input *input,
@@ -361,22 +300,48 @@ vs_status vs_scan_text(vs_scan *scan, vs_arena *arena, vs_assign_roles *assign, 
     const int64_t spooled = scan->spool ? scan->spool->count : 0;
     const vs_mark mark = vs_arena_mark(arena);
     vs_role *used = scan->roles + scan->layout->width;
+    scan->state = state;
     for (int64_t limit = FEWEST_GUESS_ROWS + GUESS_CELLS / scan->layout->width;; limit = -1) {
         vs_arena work = {0};
-        const char point = scan->point;
+        const char point = scan->point, separator = scan->separator;
         memcpy(used, scan->roles, role_bytes);
         vs_status status = scan_rows(scan, arena, &work, limit);
         vs_release(&work, 0);
         VS_TRY(status);
-        VS_TRY(check_points(scan));
-        VS_TRY(choose_point(scan));
+        VS_TRY(vs_choose_marks(scan));
         assign(scan, state);
-        if (scan->complete && scan->point == point && !memcmp(used, scan->roles, role_bytes))
+        if (scan->complete && scan->point == point && scan->separator == separator &&
+            !memcmp(used, scan->roles, role_bytes))
             return VARSTAB_OK;
         vs_release(arena, mark);
         if (scan->spool)
             vs_spool_truncate(scan->spool, spooled);
     }
+}
+
+const char *vs_scan_assumptions(const vs_scan *scan) {
+    vs_buffer text = {.arena = &scan->context->scratch};
+    if (scan->input->workbook)
+        vs_buffer_print(&text, "; from %s", scan->input->workbook);
+    if (scan->layout->remark)
+        vs_buffer_print(&text, "; %s", scan->layout->remark);
+    if (scan->point == ',')
+        vs_buffer_put(&text, "; decimal commas");
+    if (scan->separator)
+        vs_buffer_print(&text, "; '%c' parts thousands", scan->separator);
+    if (scan->legacy)
+        vs_buffer_put(&text, "; text that is not UTF-8 is read as Windows-1252");
+    if (scan->footer)
+        vs_buffer_print(&text, "; the text from line %lld on is no row, and is passed over",
+                        (long long)scan->footer);
+    return text.size ? vs_buffer_text(&text) + strlen("; ") : "";
+}
+
+const char *vs_scan_warning(const vs_scan *scan) {
+    return scan->foreign ? "some names are neither UTF-8 nor Western, and are garbled; give their "
+                           "code page with --encoding: CP1251 for Cyrillic, "
+                           "GB18030 or BIG5 for Chinese, CP932 for Japanese, CP949 for Korean"
+                         : NULL;
 }
 
 vs_status vs_bad_cell(const vs_scan *scan, int column) {
@@ -386,8 +351,8 @@ vs_status vs_bad_cell(const vs_scan *scan, int column) {
     if (tally->infinite == tally->others)
         cause = "is infinite; correct it, or name it as missing with --na";
     else if (tally->grouped + tally->commas >= tally->others)
-        cause = "is not a plain number; export with one kind of decimal mark and no thousands "
-                "separators";
+        cause = "has other marks than the numbers around it; export with one kind of decimal mark "
+                "and no thousands separators";
     vs_strings text = vs_strings_in(&scan->context->scratch);
     vs_strings_add_bytes(&text, tally->first_text, strlen(tally->first_text));
     return VS_FAIL(scan->context, "%s, line %lld, column '%.200s': '%s' %s", scan->input->path,
