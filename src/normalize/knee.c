@@ -27,7 +27,7 @@ static void count_tile(const void *argument, const vs_tile *tile, vs_worker *wor
         double y[VS_TILE];
         vs_tile_column(tile, j, y);
         for (int i = 0; i < tile->rows; i++)
-            y[i] = (y[i] > map.low) & (y[i] < map.high) ? y[i] * map.gain + map.offset : 0;
+            y[i] = ((y[i] > map.low) & (y[i] < map.high)) ? y[i] * map.gain + map.offset : 0;
         for (int i = 0; i < tile->rows; i++) {
             uint64_t bits;
             memcpy(&bits, &y[i], sizeof bits);

@@ -41,7 +41,7 @@ static void fill_measured(const vs_view *view, const vs_tile *tile, int column, 
     const vs_affine map = vs_measured_map(n, &n->samples[view->first_column + column]);
     vs_tile_column(tile, column, out);
     for (int i = 0; i < tile->rows; i++)
-        out[i] = (out[i] > map.low) & (out[i] < map.high) ? out[i] : NAN;
+        out[i] = ((out[i] > map.low) & (out[i] < map.high)) ? out[i] : NAN;
 }
 
 static void fill_stabilized(const vs_view *view, const vs_tile *tile, int column, double *out) {

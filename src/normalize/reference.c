@@ -99,7 +99,8 @@ static bool converge(sample *s, vs_anderson *anderson, double ridge, double tole
     const double knee = s->job->n->h.knee;
     double point[] = {s->map.a / knee, s->map.b}, length = INFINITY;
     anderson->known = 0;
-    for (int i = 0; i < VS_MOST_STEPS && length >= tolerance; i++, ++*steps) {
+    for (int i = 0; i < VS_MOST_STEPS && length >= tolerance; i++) {
+        ++*steps;
         double sums[VS_CALIBRATION_SUMS] = {0}, step[2], scale[2];
         evaluate(s, length > VS_ROUGH_TOLERANCE && i < MOST_RESCALINGS, sums);
         vs_calibration_step(sums, point, ridge, s->variance, step, scale);
