@@ -241,6 +241,7 @@ static vs_status describe(vs_result *result, const vs_result *unused) {
         VS_TRY(vs_normalize_rescale(result));
     else
         json_object_set_new(result->record, "transformation", json_deep_copy(data->transformation));
+    json_object_set(result->record, "design", vs_get(data->record, "inputs.0.design"));
     vs_put_text(result->record, "precision", matrix->single ? "float32" : "float64");
     list_columns(result->record, "feature_columns", &matrix->feature_table, 1);
     list_columns(result->record, "sample_columns", &matrix->sample_table, 1);

@@ -50,7 +50,12 @@ struct varstab_result {
 typedef varstab_data vs_data;
 typedef varstab_result vs_result;
 
-/* The samples of a result from which normalize has removed batches have these two columns. */
+/* Marks the samples of a result of normalize that took no part in its fit, if there are any. */
+#define VS_STRAY_COLUMN "normalize_stray"
+
+/* The samples of a result from which normalize has removed batches have these columns. The key
+ * tells batches of one name apart, once results have been joined. */
+#define VS_BATCH_KEY_COLUMN "normalize_batch_key"
 #define VS_BATCH_COLUMN "normalize_batch"
 #define VS_BRIDGE_COLUMN "normalize_bridge"
 

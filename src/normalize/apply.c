@@ -6,8 +6,9 @@
 #include "normalize/batches.h"
 #include "normalize/bounds.h"
 
-static vs_status undo(vs_result *result, const vs_normalization *n) {
+static vs_status undo(vs_result *result, const vs_result *fit, vs_normalization *n) {
     vs_matrix_stats stats;
+    VS_TRY(vs_load_bounds(n, fit, result));
     result->values = vs_denormalized_view(n);
     if (n->scale == VS_LINEAR)
         return VARSTAB_OK;
@@ -27,22 +28,41 @@ static void warn_of_failed(const vs_normalization *n, const vs_result *fit) {
                 vs_strings_summary(&context->scratch, &names, INT_MAX));
 }
 
-vs_status vs_normalize_apply(vs_result *result, const vs_result *fit) {
+static vs_status check_input(const vs_result *result, const vs_result *fit, vs_normalization *n) {
     vs_context *context = result->context;
     const json_t *stored = result->data->transformation;
+    vs_stabilizer h;
+    vs_scale scale;
+    if (!stored)
+        return VARSTAB_OK;
+    if (!vs_given(context, VS_OPTION_INVERSE))
+        return VS_FAIL(context,
+                       "%s: this has been normalized already; --inverse gives back its raw values, "
+                       "and 'varstab convert --scale' another scale",
+                       result->origin);
+    if (!vs_stabilizer_load(stored, &h, &scale))
+        return vs_damaged_fit(result, "transformation");
+    if (h.knee != n->h.knee || h.shift != n->h.shift)
+        return VS_FAIL(context,
+                       "%s: this was not normalized by %s, which therefore cannot undo it; give "
+                       "its own fit, or the file itself",
+                       result->origin, fit->origin);
+    n->scale = vs_given(context, VS_OPTION_SCALE) ? n->scale : scale;
+    return VARSTAB_OK;
+}
+
+vs_status vs_normalize_apply(vs_result *result, const vs_result *fit) {
+    vs_context *context = result->context;
     vs_normalization *n;
     VS_TRY(vs_normalization_create(result, &n));
     VS_TRY(vs_load_transformation(fit, n));
+    VS_TRY(check_input(result, fit, n));
     VS_TRY(vs_agree(context, NULL, vs_load_samples(fit, n)));
     VS_TRY(vs_load_batches(fit, n, result));
     warn_of_failed(n, fit);
-    if (vs_given(context, VS_OPTION_INVERSE)) {
-        /* An HDF5 input knows its own scale. */
-        if (stored && !vs_given(context, VS_OPTION_SCALE) &&
-            !vs_stabilizer_load(stored, &(vs_stabilizer){0}, &n->scale))
-            return vs_damaged_fit(fit, "transformation");
-        return undo(result, n);
-    }
+    if (vs_given(context, VS_OPTION_INVERSE))
+        return undo(result, fit, n);
+    json_object_set(result->record, "design", vs_get(fit->record, "options.design"));
     result->values = vs_normalized_view(n);
     result->values.sample_table = n->sample_table;
     json_object_set_new(result->record, "transformation",

@@ -66,7 +66,7 @@ vs_status vs_take_controls(vs_normalize_model *model, const vs_result *reference
  * A stray is a sample that does not rise with the others, such as a blank. It would spoil every
  * row's weight, so it counts as failed until it is readmitted, with its median ratio alone. */
 vs_status vs_start_calibration(vs_normalize_model *model, const int32_t *groups, int group_count);
-void vs_readmit_strays(vs_normalize_model *model); /* local */
+vs_status vs_readmit_strays(vs_normalize_model *model, vs_result *result); /* local */
 
 /* knee.c: sets the knee from all calibrated cells. */
 vs_status vs_measure_knee(vs_normalize_model *model);

@@ -69,9 +69,9 @@ static void fill_normalized(const vs_view *view, const vs_tile *tile, int column
     vs_tile_column(tile, column, y);
     vs_all_log2(n, view->first_column + column, tile->first, y, vs_padded_rows(tile), out);
     for (int i = 0; n->row_floor && i < tile->rows; i++) {
-        if (y[i] <= sample->floor && n->row_floor[tile->first + i] < out[i])
+        if (y[i] <= sample->floor && !isnan(out[i]))
             out[i] = n->row_floor[tile->first + i];
-        if (y[i] >= sample->ceiling && n->row_ceiling[tile->first + i] > out[i])
+        if (y[i] >= sample->ceiling && !isnan(out[i]))
             out[i] = n->row_ceiling[tile->first + i];
     }
     vs_scale_from_log2(&n->h, n->matrix->kernels, n->scale, vs_padded_rows(tile), out);
@@ -82,10 +82,16 @@ static void fill_denormalized(const vs_view *view, const vs_tile *tile, int colu
     const vs_sample_map *sample = &n->samples[view->first_column + column];
     vs_tile_column(tile, column, out);
     vs_scale_to_log2(&n->h, n->matrix->kernels, n->scale, vs_padded_rows(tile), out);
+    double tied[VS_TILE];
+    for (int64_t i = 0, row = tile->first; i < tile->rows; i++, row++)
+        tied[i] = !n->row_floor                                           ? NAN
+                  : fabs(out[i] - n->row_floor[row]) < VS_TIE_TOLERANCE   ? sample->floor
+                  : fabs(out[i] - n->row_ceiling[row]) < VS_TIE_TOLERANCE ? sample->ceiling
+                                                                          : NAN;
     add_offsets(n, view->first_column + column, tile->first, 1, tile->rows, out);
     vs_scale_from_log2(&n->h, n->matrix->kernels, VS_LINEAR, vs_padded_rows(tile), out);
     for (int i = 0; i < tile->rows; i++) {
-        const double y = (out[i] - sample->a) / sample->gain;
+        const double y = isfinite(tied[i]) ? tied[i] : (out[i] - sample->a) / sample->gain;
         out[i] = y < sample->floor ? sample->floor : y > sample->ceiling ? sample->ceiling : y;
     }
 }

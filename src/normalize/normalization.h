@@ -8,6 +8,9 @@
 
 #include <math.h>
 
+/* A cell this near its row's floor or ceiling, on the log2 scale, was tied. */
+#define VS_TIE_TOLERANCE 1e-8
+
 typedef struct {
     double a, b, gain;     /* gain = exp(b); all are NaN for a failed sample */
     double floor, ceiling; /* cells at these were not measured; infinite if there is none */
@@ -22,8 +25,8 @@ typedef struct {
     /* For each sample, its batch's offset in each local row; NULL while there are none. */
     const double **offsets;
     const vs_table *sample_table; /* of the output */
-    /* For each local row, on the log2 scale: what its cells at a floor are lowered to, and those at
-     * a ceiling raised to. NULL if no sample has either. */
+    /* For each local row, on the log2 scale: the value of its cells at a floor, and of those at a
+     * ceiling. NULL if no sample has either. */
     double *row_floor, *row_ceiling;
 } vs_normalization;
 

@@ -291,7 +291,7 @@ vs_status vs_normalize(vs_result *result, const vs_result *reference) {
     vs_put_number(result->record, "noise_sd", model.noise_sd);
     vs_put_count(result->record, "iterations", model.iterations);
     VS_TRY(vs_diagnose_normalization(&model, expected_sd, result));
-    vs_readmit_strays(&model);
+    VS_TRY(vs_readmit_strays(&model, result));
     VS_TRY(vs_agree(result->context, NULL, vs_normalization_record(model.n, result->record)));
     VS_TRY(vs_settle_bounds(model.n, reference, result));
     return vs_given(result->context, VS_OPTION_REPORT)

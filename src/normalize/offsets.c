@@ -120,6 +120,7 @@ static vs_status annotate_samples(const json_t *batches, const int *positions, v
     vs_table *samples = VS_NEW(&result->arena, vs_table, 1),
              added = vs_table_in(&result->arena, "", input->rows);
     vs_column *name = vs_table_add(&added, VS_BATCH_COLUMN, VS_TEXT);
+    vs_column *key = vs_table_add(&added, VS_BATCH_KEY_COLUMN, VS_TEXT);
     vs_column *bridge = vs_table_add_numbers(&added, VS_BRIDGE_COLUMN, VS_LOGICAL, NULL);
     VS_TRY(vs_agree_on_memory(result->context, &result->arena));
     for (int j = 0; j < input->rows; j++) {
@@ -128,13 +129,23 @@ static vs_status annotate_samples(const json_t *batches, const int *positions, v
             (size_t)json_integer_value(json_array_get(vs_get(batches, "of_sample"), at));
         vs_strings_add(&name->text,
                        vs_get_text(json_array_get(vs_get(batches, "names"), batch), ""));
+        vs_strings_add(&key->text, vs_get_text(json_array_get(vs_get(batches, "keys"), batch), ""));
         vs_numbers(bridge)[j] = json_is_true(json_array_get(vs_get(batches, "is_bridge"), at));
     }
     *samples = vs_table_extending(result, input);
     vs_table_put(samples, name);
+    vs_table_put(samples, key);
     vs_table_put(samples, bridge);
     n->sample_table = samples;
     return VARSTAB_OK;
+}
+
+static const char *key_of(const vs_normalize_model *model, int batch) {
+    uint64_t hash = 0;
+    for (int j = 0; j < model->matrix->samples; j++)
+        if (model->batches.codes[j] == batch)
+            hash = vs_hash_text(hash, vs_table_id(&model->matrix->sample_table, j));
+    return vs_format(&model->context->scratch, "b%016llx", (unsigned long long)hash);
 }
 
 static vs_status store(const offset_job *job, vs_result *result) {
@@ -156,6 +167,7 @@ static vs_status store(const offset_job *job, vs_result *result) {
     for (int batch = 0; batch < model->batches.count; batch++) {
         json_array_append_new(vs_list_at(record, "names"),
                               vs_json_text(vs_string(&model->batches.levels, batch)));
+        json_array_append_new(vs_list_at(record, "keys"), vs_json_text(key_of(model, batch)));
         VS_TRY(vs_gather_rows(model->matrix, offset_at(job, batch, 0), &result->features,
                               offset_column(model->context, batch), VS_REAL));
     }

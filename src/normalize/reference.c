@@ -24,9 +24,10 @@ typedef struct {
     const anchor *anchors;
     int64_t count;
     bool robust;
+    bool bridged; /* so a blank could spoil the other samples */
 } reference_job;
 
-typedef enum { FITTED, TOO_FEW, STUCK, NO_MEMORY } outcome;
+typedef enum { FITTED, TOO_FEW, STRAY, STUCK, NO_MEMORY } outcome;
 
 /* All are doubles, to be reduced as such. */
 typedef struct {
@@ -94,6 +95,21 @@ static void evaluate(sample *s, bool rescale, double *sums) {
         kernels->calibration_sums(s->h + i, &s->terms[i / VS_STRIP], sums);
 }
 
+/* As in a joint fit: the slope of its logarithms on the reference's is under a third, and clearly
+ * under a half. Only features above the knee count, where offsets matter little. */
+static bool is_stray(const sample *s, const double *column) {
+    double n = 0, su = 0, sv = 0, suu = 0, suv = 0, svv = 0;
+    for (const anchor *next = s->job->anchors; next < s->job->anchors + s->job->count; next++) {
+        const double u = next->log_intensity - log(s->job->n->h.knee), v = log(column[next->row]);
+        if (u > 0 && isfinite(v))
+            n++, su += u, sv += v, suu += u * u, suv += u * v, svv += v * v;
+    }
+    suu -= su * su / n;
+    const double slope = (suv - su * sv / n) / suu,
+                 error = sqrt(fmax((svv - sv * sv / n) / suu - slope * slope, 0) / (n - 2));
+    return slope < 1.0 / 3 && slope + 3 * error < 0.5;
+}
+
 static bool converge(sample *s, vs_anderson *anderson, double ridge, double tolerance,
                      double *steps) {
     const double knee = s->job->n->h.knee;
@@ -116,6 +132,8 @@ static sample_fit fit_cells(sample *s, vs_anderson *anderson, const double *colu
     lay_out(s, column);
     if (s->count < FEWEST_ANCHORS)
         return (sample_fit){TOO_FEW};
+    if (s->job->bridged && is_stray(s, column))
+        return (sample_fit){STRAY, 0, s->map.b};
     (void)converge(s, anderson, VS_LOOSE_RIDGE, VS_ROUGH_TOLERANCE / 10, &steps);
     const double offset = s->map.a / s->job->n->h.knee;
     if (!converge(s, anderson, vs_ridge_for(offset * offset), VS_FINAL_TOLERANCE, &steps))
@@ -183,6 +201,7 @@ static vs_status adopt_fit(vs_normalize_model *model, int index, const sample_fi
                        vs_table_id(samples, index));
     const bool fitted = fit->outcome == FITTED;
     vs_set_calibration(&model->n->samples[index], fitted ? fit->a : NAN, fitted ? fit->b : NAN);
+    model->stray_b[index] = fit->outcome == STRAY ? fit->b : NAN;
     model->residual_sd[index] = fitted ? fit->sd : NAN;
     model->iterations = VS_MAX(model->iterations, (int)fit->steps);
     return VARSTAB_OK;
@@ -199,7 +218,8 @@ vs_status vs_calibrate_to_reference(vs_normalize_model *model, const vs_result *
                                         : VARSTAB_OK));
     VS_TRY(vs_broadcast_buffer(context, 0, &list));
     const reference_job job = {model->n, VS_ITEMS(list, anchor), VS_COUNT(list, anchor),
-                               !vs_get_flag(reference->record, "on_controls")};
+                               !vs_get_flag(reference->record, "on_controls"),
+                               *vs_get_text(reference->record, "batches.bridge")};
     const vs_sample_fits each = {fit_sample, &job, sizeof *fits / sizeof(double),
                                  vs_hash_bytes(model->settings, list.data, list.size)};
     VS_TRY(vs_fit_each_sample(&raw, &each, &model->checkpoint, &fits->outcome));

@@ -225,7 +225,7 @@ vs_status vs_report_failed(const vs_normalize_model *model, int fewest, json_t *
     vs_strings names = vs_strings_in(&context->scratch);
     json_t *list = vs_list_at(record, "failed_samples");
     for (int j = 0; j < samples->rows; j++)
-        if (vs_has_failed(&model->n->samples[j])) {
+        if (vs_has_failed(&model->n->samples[j]) && isnan(model->stray_b[j])) {
             vs_strings_add(&names, vs_table_id(samples, j));
             json_array_append_new(list, vs_json_text(vs_table_id(samples, j)));
         }

@@ -100,7 +100,22 @@ static void centre(vs_normalize_model *model, const polish *p, const int32_t *gr
     }
 }
 
-void vs_readmit_strays(vs_normalize_model *model) {
+static vs_status mark_strays(vs_normalize_model *model, vs_result *result) {
+    const vs_table *before =
+        model->n->sample_table ? model->n->sample_table : &model->matrix->sample_table;
+    vs_table *samples = VS_NEW(&result->arena, vs_table, 1),
+             added = vs_table_in(&result->arena, "", before->rows);
+    vs_column *marks = vs_table_add_numbers(&added, VS_STRAY_COLUMN, VS_LOGICAL, NULL);
+    VS_TRY(vs_agree_on_memory(model->context, &result->arena));
+    for (int j = 0; j < before->rows; j++)
+        vs_numbers(marks)[j] = !isnan(model->stray_b[j]);
+    *samples = vs_table_extending(result, before);
+    vs_table_put(samples, marks);
+    result->values.sample_table = model->n->sample_table = samples;
+    return VARSTAB_OK;
+}
+
+vs_status vs_readmit_strays(vs_normalize_model *model, vs_result *result) {
     vs_arena *scratch = &model->context->scratch;
     vs_strings names = vs_strings_in(scratch);
     for (int j = 0; j < model->matrix->samples; j++) {
@@ -119,6 +134,7 @@ void vs_readmit_strays(vs_normalize_model *model) {
                 (long long)vs_strings_count(&names),
                 vs_strings_count(&names) == 1 ? " does" : "s do",
                 vs_strings_summary(scratch, &names, INT_MAX));
+    return vs_strings_count(&names) ? mark_strays(model, result) : VARSTAB_OK;
 }
 
 /* Any knee near the lowest cells will do, until the offsets are known. */

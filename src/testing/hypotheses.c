@@ -61,30 +61,21 @@ static vs_status choose_design(const vs_data *data, const char **design) {
 
 /* The offsets of batches were estimated from these very values. With a constant for each batch in
  * the model, the tests are those of the values before: exact, however unbalanced the batches. */
-static vs_status find_batches(builder *b, const vs_data *data) {
+static vs_status find_batches(builder *b) {
     vs_context *context = b->context;
     const vs_table *samples = &b->matrix->sample_table;
-    const vs_column *batch = vs_table_find(samples, VS_BATCH_COLUMN),
+    const vs_column *batch = vs_table_find(samples, VS_BATCH_KEY_COLUMN),
                     *bridge = vs_table_find(samples, VS_BRIDGE_COLUMN);
-    const vs_column *file = json_array_size(vs_get(data->record, "inputs")) > 1
-                                ? vs_table_find(samples, "source_file")
-                                : NULL;
     if (!batch || !bridge)
         return VARSTAB_OK;
-    vs_table labels = vs_table_in(&context->scratch, "", samples->rows);
-    vs_column *label = vs_table_add(&labels, "", VS_TEXT);
     bool *bridges = VS_NEW(&context->scratch, bool, samples->rows);
     VS_TRY(vs_check_memory(context, NULL));
     for (int j = 0; j < samples->rows; j++) {
         char spare[VS_DECIMAL_SIZE];
         bridges[j] =
             strchr("T1", *vs_cell_text(bridge, j, spare)) && !vs_cell_is_missing(bridge, j);
-        /* Two files may each have a batch "1". */
-        vs_strings_add(&label->text,
-                       vs_format(&context->scratch, "%s\n%s", file ? vs_string(&file->text, j) : "",
-                                 vs_cell_text(batch, j, spare)));
     }
-    VS_TRY(vs_factor_of(context, &context->scratch, label, samples->rows, NULL, &b->batches));
+    VS_TRY(vs_factor_of(context, &context->scratch, batch, samples->rows, NULL, &b->batches));
     b->design.batches = &b->batches;
     b->design.bridges = bridges;
     return VARSTAB_OK;
@@ -272,6 +263,25 @@ static vs_status add_first_term(builder *b) {
     return VARSTAB_OK;
 }
 
+/* Patients and groups are often numbered. */
+static void tell_of_slopes(const builder *b) {
+    for (int v = 0; v < b->formula.variable_count; v++) {
+        const char *name = b->formula.variables[v].name;
+        const vs_column *column = vs_table_find(&b->matrix->sample_table, name);
+        if (!column || column->kind != VS_INTEGER || b->plain.frame.variables[v].factor.count)
+            continue;
+        vs_dictionary levels = vs_dictionary_in(&b->context->scratch);
+        for (int j = 0; j < b->matrix->samples; j++)
+            vs_dictionary_enter(&levels, vs_cell_text(column, j, (char[VS_DECIMAL_SIZE]){0}));
+        const int64_t count = vs_strings_count(&levels.keys);
+        if (count > 2 && 2 * count <= b->matrix->samples)
+            vs_tell(b->context, VARSTAB_WARNING,
+                    "'%s' holds numbers, and is fitted as a slope; if they only name %lld groups, "
+                    "write factor(`%s`) in --design",
+                    name, (long long)count, name);
+    }
+}
+
 vs_status vs_find_hypotheses(const vs_data *data, vs_hypotheses *found) {
     vs_context *context = data->context;
     const vs_strings contrasts = items_of(context, VS_OPTION_CONTRAST),
@@ -280,8 +290,9 @@ vs_status vs_find_hypotheses(const vs_data *data, vs_hypotheses *found) {
     b.design = (vs_row_design){&b.formula, &data->matrix.sample_table, .tested_term = -1};
     VS_TRY(choose_design(data, &found->design));
     VS_TRY(vs_parse_formula(context, "--design", found->design, false, &b.formula));
-    VS_TRY(find_batches(&b, data));
+    VS_TRY(find_batches(&b));
     VS_TRY(vs_row_model_create(context, data->matrix.kernels, &b.design, &b.plain));
+    tell_of_slopes(&b);
     for (int64_t i = 0; i < vs_strings_count(&contrasts); i++)
         VS_TRY(parse_contrast(&b, vs_string(&contrasts, i), found->design));
     for (int64_t i = 0; i < vs_strings_count(&terms); i++)

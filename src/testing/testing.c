@@ -28,6 +28,7 @@ typedef struct {
     bool normalized;
     vs_stabilizer h;
     vs_scale stored;
+    bool *strays; /* samples that are left out */
 
     vs_variances variances;
     double *average; /* of each local row, on the log2 scale */
@@ -45,6 +46,9 @@ static void load(const vs_strip *strip, const double *y) {
     const vs_scale wanted = a->describing ? VS_LOG2 : VS_STABILIZED;
     const int cells = strip->columns * VS_STRIP;
     vs_copy(strip->values, y, cells);
+    for (size_t j = 0; j < (size_t)strip->columns; j++)
+        if (a->strays[(size_t)strip->first_column + j])
+            vs_fill(strip->values + j * VS_STRIP, VS_STRIP, NAN);
     if (a->normalized)
         vs_change_scale(&a->h, a->matrix->kernels, a->stored, wanted, cells, strip->values);
 }
@@ -219,6 +223,32 @@ static void warn_if_raw(const analysis *a) {
                 "expect even noise and logFC expects logarithms, so run 'varstab normalize' first, "
                 "and test its HDF5 result",
                 largest);
+    else if (!a->normalized)
+        vs_tell(a->result->context, VARSTAB_NOTE,
+                "the input does not say what its scale is, so logFC is a difference of its values. "
+                "That is a log2 fold change only if they are log2; after normalize, test its HDF5 "
+                "result, which knows its scale");
+}
+
+static vs_status find_strays(analysis *a) {
+    vs_context *context = a->result->context;
+    const vs_table *samples = &a->matrix->sample_table;
+    const vs_column *marks = vs_table_find(samples, VS_STRAY_COLUMN);
+    vs_strings names = vs_strings_in(&context->scratch);
+    a->strays = VS_NEW(&context->scratch, bool, samples->rows);
+    VS_TRY(vs_agree_on_memory(context, NULL));
+    for (int j = 0; marks && j < samples->rows; j++) {
+        const char mark = *vs_cell_text(marks, j, (char[VS_DECIMAL_SIZE]){0});
+        a->strays[j] = mark == 'T' || mark == '1';
+        if (a->strays[j])
+            vs_strings_add(&names, vs_table_id(samples, j));
+    }
+    if (vs_strings_count(&names))
+        vs_tell(context, VARSTAB_WARNING,
+                "samples that normalize found not to rise and fall with the others are left out of "
+                "the tests: %s",
+                vs_strings_summary(&context->scratch, &names, INT_MAX));
+    return VARSTAB_OK;
 }
 
 static void record_analysis(const analysis *a, json_t *record) {
@@ -251,6 +281,7 @@ vs_status vs_test(vs_result *result) {
     for (int i = 0; i < vs_table_width(&matrix->feature_table); i++)
         if (!i || !vs_is_column_of_fit(result->data, vs_table_column(&matrix->feature_table, i)))
             vs_table_share(&result->table, vs_table_column(&matrix->feature_table, i));
+    VS_TRY(find_strays(&a));
     VS_TRY(test_all(&a));
     warn_if_raw(&a);
     record_analysis(&a, result->record);

@@ -161,3 +161,51 @@ def test_a_later_plex_joins_by_its_bridge_alone():
 def test_what_is_refused(layout, options, code, phrases):
     study(layout, 100)
     fails(f"normalize in.tsv --samples sheet.tsv {options} -o out.h5", *phrases, code=code, ranks=2)
+
+
+def p_values(arguments):
+    ok(f"test {arguments} -o out.tsv")
+    return numbers(read_table("out.tsv")["P.Value"])
+
+
+def test_batches_and_design_survive_splitting_and_joining():
+    study(UNBALANCED, changed=100)
+    normalize(True, "-o whole.h5")
+    wanted = p_values("whole.h5")
+    ok("convert whole.h5 --columns '^s[0-4]$' --scale log2 -o a.h5")
+    ok("convert whole.h5 --exclude '^s[0-4]$' --scale log2 -o b.h5")
+    ok("convert a.h5 b.h5 -o joined.h5")
+    ok("apply whole.h5 in.tsv --samples sheet.tsv -o applied.h5")
+    for inputs in ["a.h5 b.h5", "joined.h5", "applied.h5"]:
+        close(p_values(inputs), wanted, 1e-7)
+        assert "taking the design" not in ok(f"test {inputs} -o t.tsv")["log"]
+
+
+def test_batches_of_one_name_stay_apart():
+    study("paaaaab pabbbbb")
+    sheet = read_table("sheet.tsv")
+    write_sheet("sheet.tsv", group=sheet["group"], type=sheet["type"], plex=[1] * 14)
+    normalize(True, "--columns '^s[0-6]$' -o a.h5")
+    ok("normalize in.tsv --exclude '^s[0-6]$' --samples sheet.tsv --reference a.h5 -o b.h5")
+    ok("convert a.h5 b.h5 -o joined.h5")
+    assert ok("test joined.h5 -o t.tsv")["batches"] == 2
+
+
+def test_a_blank_bridge_is_left_out_everywhere():
+    y, _, _ = study("ppaaabbb ppaaabbb", changed=100)
+    y[:, 9] = np.random.default_rng(1).lognormal(4, 0.5, len(y))
+    write_matrix("in.tsv", y)
+    normalize(True, "-o whole.h5")
+    normalize(True, "--columns '^s[0-7]$' -o a.h5")
+    later = ok("normalize in.tsv --exclude '^s[0-7]$' --samples sheet.tsv --reference a.h5 -o b.h5")
+    assert later["diagnostics"]["poor_samples"] == ["s9"]
+    for inputs in ["whole.h5", "a.h5 b.h5"]:
+        assert "'s9'" in ok(f"test {inputs} -o t.tsv")["warnings"][0]
+        close(p_values(inputs), p_values(f"{inputs} --exclude '^s9$'"), 1e-9)
+
+
+def test_numbered_groups_and_unknown_scales_are_pointed_out():
+    study(BALANCED)
+    ok("normalize in.tsv -o in2.tsv")
+    summary = ok("test in2.tsv -o t.tsv --samples sheet.tsv --design ~group+plex")
+    assert "factor(`plex`)" in summary["warnings"][0] and "only if they are log2" in summary["log"]

@@ -147,11 +147,34 @@ class TestOrdinaryData:
             tied = (y == bound).sum(axis=1)
             assert np.ptp(h[tied == 8]) == 0 and abs(np.median(changes[tied % 8 > 0])) < 0.1
         for before, after in zip(y.T, h.T):
-            assert after[before == 200].max() < after[before > 200].min()
+            assert np.all(np.diff(after[np.argsort(before)][np.sort(before) % 200 > 0]) > 0)
         ok("apply out.h5 in.tsv --columns 's[15]' -o part.h5", 2)
         close(values("part.h5"), h[:, [1, 5]], 0)
         ok("apply out.h5 out.h5 --inverse -o back.h5")
         close(values("back.h5"), y, 1e-10, relative=True)
+
+    def test_floors_under_unequal_loading_make_no_differences(self):
+        random = np.random.default_rng(0)
+        y = random.lognormal(7, 1.5, (3000, 1)) * random.lognormal(0, 0.25, (3000, 20))
+        y = np.maximum(y * np.repeat([1, 2], 10), 600)
+        write_sheet("sheet.tsv", group=list("a" * 10 + "b" * 10))
+        self.fit(y, "--samples sheet.tsv --design ~group")
+        assert ok("test out.h5 -o t.tsv")["tests"][0]["found"] <= 1
+        for side in "ab":
+            ok(f"convert in.tsv --columns '^s{'1' * (side == 'b')}.$' -o {side}.h5")
+        ok("normalize a.h5 -o first.h5")
+        ok("normalize b.h5 --reference first.h5 -o second.h5")
+        tied = (y == 600).all(axis=1)
+        assert tied.sum() > 100 and np.array_equal(
+            values("first.h5")[tied], values("second.h5")[tied]
+        )
+
+    def test_apply_heeds_what_its_input_says_of_itself(self):
+        self.fit(intensities(seed=1))
+        ok("convert out.h5 -o other.h5")
+        self.fit(intensities())
+        fails("apply out.h5 out.h5 -o bad.h5", "normalized already", "--inverse")
+        fails("apply out.h5 other.h5 --inverse -o bad.h5", "not normalized by out.h5")
 
     def test_zeros_that_stand_for_missing(self):
         y = abs(intensities(1000, missing=0.2))

@@ -253,7 +253,8 @@ static void find_transformation(vs_h5 h5, vs_source *source, vs_arena *arena) {
         !vs_get(record, "transformation"))
         return;
     source->transformation = vs_own_record(arena, json_incref(vs_get(record, "transformation")));
-    source->design = vs_own_record(arena, json_incref(vs_get(record, "options.design")));
+    source->design = vs_own_record(
+        arena, json_incref(vs_get(record, vs_get(record, "design") ? "design" : "options.design")));
 }
 
 static vs_status open_hdf5(vs_source *source, const vs_input *input, const vs_storage *storage) {
