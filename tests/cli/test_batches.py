@@ -178,7 +178,7 @@ def test_batches_and_design_survive_splitting_and_joining():
     ok("apply whole.h5 in.tsv --samples sheet.tsv -o applied.h5")
     for inputs in ["a.h5 b.h5", "joined.h5", "applied.h5"]:
         close(p_values(inputs), wanted, 1e-7)
-        assert "taking the design" not in ok(f"test {inputs} -o t.tsv")["log"]
+        assert "taking the design ~group;" in ok(f"test {inputs} -o t.tsv")["log"]
 
 
 def test_batches_of_one_name_stay_apart():
@@ -205,7 +205,7 @@ def test_a_blank_bridge_is_left_out_everywhere():
 
 
 def test_numbered_groups_and_unknown_scales_are_pointed_out():
-    study(BALANCED)
+    study("aaabbb aaabbb aaabbb")
     ok("normalize in.tsv -o in2.tsv")
     summary = ok("test in2.tsv -o t.tsv --samples sheet.tsv --design ~group+plex")
     assert "factor(`plex`)" in summary["warnings"][0] and "only if they are log2" in summary["log"]
