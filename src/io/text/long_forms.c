@@ -84,9 +84,9 @@ static vs_status parse_option(vs_context *context, const char *path, const vs_st
     }
     if (*next || keys[2].count != 1)
         return VS_MISUSE(context,
-                         "--long '%s' must name three columns, as FEATURE,SAMPLE,VALUE; the "
+                         "%s: --long '%s' must name three columns, as FEATURE,SAMPLE,VALUE; the "
                          "feature and the sample may each be up to %d, with + between",
-                         option, VS_MOST_KEYS);
+                         path, option, VS_MOST_KEYS);
     *form = (vs_long_form){"long table", true, false, keys[0], keys[1], keys[2].columns[0]};
     return VARSTAB_OK;
 }
