@@ -1,5 +1,5 @@
 /* What the model of a table leaves: residuals, coefficients and the ANOVA table. */
-#include "transform/table_model.h"
+#include "transform/table/model.h"
 
 #include "core/record.h"
 #include "diagnostics/histograms.h"

@@ -1,5 +1,5 @@
 /* What the model of a matrix leaves: residuals, coefficients and the ANOVA table. */
-#include "transform/matrix_model.h"
+#include "transform/matrix/model.h"
 
 #include "core/record.h"
 #include "diagnostics/histograms.h"

@@ -1,7 +1,7 @@
 /* Passes of the table model. As for a matrix, one pass usually gives sums from which the model can
  * be taken afterwards; if that would cancel too many digits, a second pass takes it out of the
  * fields. */
-#include "transform/table_model.h"
+#include "transform/table/model.h"
 
 /* The fields in the order of their products with Q. The first three are the projected ones. */
 enum { H, T, A, TT, TA, AA, FIELDS };

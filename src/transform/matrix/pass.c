@@ -3,7 +3,7 @@
  *
  * On complete data one pass is enough, because the effects that remain can be taken out of the
  * sums. Otherwise the first pass finds the effects and a second uses them. */
-#include "transform/matrix_model.h"
+#include "transform/matrix/model.h"
 
 enum { ROWS, JACOBIAN, JACOBIAN_T, JACOBIAN_TT, RESPONSE_SUM, EXPLAINED };
 enum { COLUMN_SUMS = VS_MOMENTS + VS_L_SUMS };

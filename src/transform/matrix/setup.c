@@ -1,5 +1,5 @@
 /* From the options and the sheets to the model of a matrix. */
-#include "transform/matrix_model.h"
+#include "transform/matrix/model.h"
 
 #include "core/hash.h"
 #include "core/record.h"

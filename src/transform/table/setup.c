@@ -1,5 +1,5 @@
 /* From a formula and the table on rank 0 to the model, spread over the ranks and factored. */
-#include "transform/table_model.h"
+#include "transform/table/model.h"
 
 #include "core/hash.h"
 #include "core/machine.h"
