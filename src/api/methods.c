@@ -158,7 +158,8 @@ static vs_status test(vs_result *result, const vs_result *unused) {
 
 static vs_status fit_transform(vs_result *result, const vs_result *unused) {
     (void)unused;
-    return converged(result, vs_transform(result, vs_get_text(result->record, "method")));
+    return converged(result,
+                     vs_transform(result, vs_family_named(vs_get_text(result->record, "method"))));
 }
 
 static vs_status fit_varfun(vs_result *result, const vs_result *unused) {
@@ -204,8 +205,8 @@ static vs_status apply(vs_result *result, const vs_result *fit) {
                          fit->origin, name);
     if (!strcmp(name, "vsn") && result->data->is_matrix)
         return vs_vsn_apply(result, fit);
-    if (!strcmp(name, "glog") || !strcmp(name, "boxcox"))
-        return vs_transform_apply(result, fit);
+    if (vs_family_named(name))
+        return vs_transform_apply(result, vs_family_named(name), fit);
     return VS_FAIL(context, "%s: a %s fit holds no transformation that can be applied to a %s",
                    fit->origin, name, result->data->is_matrix ? "matrix" : "table");
 }

@@ -25,6 +25,8 @@ static varstab_status read_fit(varstab_context *context, const request *asked, c
     if (!status && !setting(asked, "controls"))
         status =
             varstab_set(context, "controls", varstab_result_text(made->fit, "options.controls"));
+    if (!status && varstab_result_length(made->fit, "each_column") > 0)
+        status = varstab_set(context, "each-column", "true");
     if (!status && varstab_result_text(made->fit, "options.empty-samples"))
         status = expect_empty_samples(context, asked);
     return status;

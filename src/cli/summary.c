@@ -188,6 +188,12 @@ void summarize_transform(const varstab_result *result) {
     const place top = {result, ""};
     printf("%s: ", text(&top, "method"));
     print_shape(&top);
+    if (length(&top, "each_column")) {
+        printf("; a lambda for each column, with its %g%% interval\n", 100 * number(&top, "level"));
+        print_table(&top, "each_column", (const char *[]){"lambda", "lower", "upper", "n"}, 4,
+                    MOST_LISTED);
+        return;
+    }
     printf("; %.0f responses, %.0f residual degrees of freedom\n", number(&top, "n"),
            number(&top, "residual_df"));
     printf("lambda = %.8g (%s)", number(&top, "lambda"), text(&top, "criterion"));

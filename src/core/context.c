@@ -28,7 +28,10 @@ void vs_set_error(vs_context *context, const char *format, ...) {
 vs_status vs_check_memory(vs_context *context, const vs_arena *arena) {
     size_t refused = arena && arena->refused ? arena->refused : context->scratch.refused;
     if (!refused)
-        return VARSTAB_OK;
+        return vs_record_was_refused(false)
+                   ? VS_FAIL(context, "rank %d ran out of memory for the summary",
+                             context->world.rank)
+                   : VARSTAB_OK;
     return VS_FAIL(context,
                    "rank %d ran out of memory asking for %.0f MB; use more ranks, or --memory to "
                    "stream the matrix",
@@ -83,8 +86,8 @@ const char *vs_size_text(vs_context *context, double bytes) {
 const char *vs_overflow_advice(const vs_context *context) {
     return vs_given(context, VS_OPTION_INVERSE) ? "a number, so the input does not look "
                                                   "transformed; for raw values, leave out --inverse"
-                                                : "a number; first divide the input by a typical "
-                                                  "value, which leaves Box-Cox's lambda as it is";
+                                                : "a number; a power transformation that is fitted "
+                                                  "with --standardize gives finite values";
 }
 
 const char *varstab_error(const varstab_context *context) {

@@ -6,6 +6,24 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* A record is built in many small steps, so like an arena it remembers that one has failed. */
+static _Thread_local bool refused;
+
+bool vs_record_was_refused(bool forget) {
+    const bool answer = refused;
+    refused &= !forget;
+    return answer;
+}
+
+/* Where no record is wanted, there is none. */
+static void put(json_t *record, const char *key, json_t *value) {
+    refused |= json_object_set_new(record, key, value) != 0 && record;
+}
+
+static void append(json_t *list, json_t *value) {
+    refused |= json_array_append_new(list, value) != 0 && list;
+}
+
 json_t *vs_json_number(double value) {
     return isfinite(value) ? json_real(value) : json_null();
 }
@@ -13,7 +31,7 @@ json_t *vs_json_number(double value) {
 json_t *vs_json_numbers(const double *values, int64_t count) {
     json_t *list = json_array();
     for (int64_t i = 0; i < count; i++)
-        json_array_append_new(list, vs_json_number(values[i]));
+        append(list, vs_json_number(values[i]));
     return list;
 }
 
@@ -22,52 +40,59 @@ json_t *vs_json_text(const char *text) {
     vs_buffer utf8 = {.arena = &arena};
     vs_append_utf8(&utf8, text, strlen(text));
     json_t *string = json_string(vs_buffer_text(&utf8));
+    refused |= !string || arena.refused;
     vs_release(&arena, 0);
     return string;
 }
 
 void vs_put_number(json_t *record, const char *key, double value) {
-    json_object_set_new(record, key, vs_json_number(value));
+    put(record, key, vs_json_number(value));
 }
 
 void vs_put_count(json_t *record, const char *key, int64_t value) {
-    json_object_set_new(record, key, json_integer(value));
+    put(record, key, json_integer(value));
 }
 
 void vs_put_flag(json_t *record, const char *key, bool value) {
-    json_object_set_new(record, key, json_boolean(value));
+    put(record, key, json_boolean(value));
 }
 
 void vs_put_text(json_t *record, const char *key, const char *text) {
-    json_object_set_new(record, key, vs_json_text(text));
+    put(record, key, vs_json_text(text));
 }
 
 void vs_put_numbers(json_t *record, const char *key, const double *values, int64_t count) {
-    json_object_set_new(record, key, vs_json_numbers(values, count));
+    put(record, key, vs_json_numbers(values, count));
 }
 
 void vs_put_rows(json_t *record, const char *key, const double *values, int rows, int columns) {
     json_t *list = json_array();
     for (int i = 0; i < rows; i++)
-        json_array_append_new(list, vs_json_numbers(values + (size_t)i * columns, columns));
-    json_object_set_new(record, key, list);
+        append(list, vs_json_numbers(values + (size_t)i * columns, columns));
+    put(record, key, list);
 }
 
 json_t *vs_object_at(json_t *record, const char *key) {
     if (!json_object_get(record, key))
-        json_object_set_new(record, key, json_object());
+        put(record, key, json_object());
     return json_object_get(record, key);
 }
 
 json_t *vs_list_at(json_t *record, const char *key) {
     if (!json_object_get(record, key))
-        json_object_set_new(record, key, json_array());
+        put(record, key, json_array());
     return json_object_get(record, key);
 }
 
 json_t *vs_add_item(json_t *record, const char *key) {
-    json_t *item = json_object();
-    return json_array_append_new(vs_list_at(record, key), item) == 0 ? item : NULL;
+    json_t *list = vs_list_at(record, key);
+    const size_t count = json_array_size(list);
+    append(list, json_object());
+    return json_array_get(list, count);
+}
+
+void vs_append_number(json_t *record, const char *key, double value) {
+    append(vs_list_at(record, key), vs_json_number(value));
 }
 
 json_t *vs_get(const json_t *record, const char *path) {

@@ -25,6 +25,11 @@ json_t *vs_list_at(json_t *record, const char *key);
 /* Appends an empty object to the list `key`. */
 json_t *vs_add_item(json_t *record, const char *key);
 
+void vs_append_number(json_t *record, const char *key, double value);
+
+/* Whether one of the above has run out of memory in this thread. vs_check_memory asks. */
+bool vs_record_was_refused(bool forget);
+
 /* A path is keys and list positions joined by dots; "" is the record itself. */
 json_t *vs_get(const json_t *record, const char *path);
 double vs_get_number(const json_t *record, const char *path);    /* NaN if absent */

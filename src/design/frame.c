@@ -58,6 +58,16 @@ static vs_status keep_rows(vs_context *context, const vs_formula *formula, const
     for (const bool *gap = memchr(used, false, (size_t)table->rows);
          gap && gap < used + table->rows; gap++)
         frame->rows -= !*gap;
+    for (int v = -1; !frame->rows && v < formula->variable_count; v++) {
+        const char *name = v < 0 ? formula->response : formula->variables[v].name;
+        const vs_column *column = name ? vs_table_find(table, name) : NULL;
+        int64_t row = 0;
+        while (column && row < table->rows && vs_cell_is_missing(column, row))
+            row++;
+        if (column && row == table->rows)
+            return VS_FAIL(context, "%s: the column '%s' is empty, so leave it out of %s",
+                           table->origin, name, formula->flag);
+    }
     if (!frame->rows)
         return VS_FAIL(context, "%s: no row has a value in every column of %s", table->origin,
                        formula->flag);

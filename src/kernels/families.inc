@@ -157,3 +157,23 @@ static void boxcox(const vs_boxcox_point *point, const vs_family_strip *strip) {
                       j * VS_STRIP, &rows);
     *strip->rows = rows;
 }
+
+static void field_sums(const vs_fields *fields, int count, vs_depth depth, double anchor,
+                       double *sums) {
+    vec s[VS_FIELD_SUMS] = {0};
+    for (int i = 0; i < count; i += LANES) {
+        const vec present = load(fields->present + i), h = load(fields->h + i) - anchor * present;
+        s[VS_F_COUNT] += present;
+        s[VS_F_H] += h;
+        s[VS_F_HH] += h * h;
+        if (depth == VS_DEPTH_VALUE)
+            continue;
+        const vec t = load(fields->t + i), tt = load(fields->tt + i);
+        s[VS_F_T] += t;
+        s[VS_F_HT] += h * t;
+        s[VS_F_T2] += t * t;
+        s[VS_F_TT] += tt;
+        s[VS_F_HTT] += h * tt;
+    }
+    add_eight_totals(sums, s);
+}

@@ -131,6 +131,20 @@ typedef struct {
     double *column_sums; /* VS_L_SUMS for each sample, added to at VS_DEPTH_ALPHA */
 } vs_family_strip;
 
+/* Sums over cells of the fields, with h less an anchor: T2 is of t squared, and HTT of h times tt.
+ */
+typedef enum {
+    VS_F_COUNT,
+    VS_F_H,
+    VS_F_HH,
+    VS_F_T,
+    VS_F_HT,
+    VS_F_T2,
+    VS_F_TT,
+    VS_F_HTT,
+    VS_FIELD_SUMS
+} vs_field_sum;
+
 /* h = log(z + sqrt(z^2 + lambda)) with z = y - alpha, less log(lambda)/2 if `centred`. At lambda =
  * 0 z must be positive, and h is not centred. */
 typedef struct {
@@ -211,6 +225,9 @@ typedef struct {
 
     void (*glog)(const vs_glog_point *point, const vs_family_strip *strip);
     void (*boxcox)(const vs_boxcox_point *point, const vs_family_strip *strip);
+    /* Adds to the VS_FIELD_SUMS, or at VS_DEPTH_VALUE to the first three. */
+    void (*field_sums)(const vs_fields *fields, int count, vs_depth depth, double anchor,
+                       double *sums);
 
     /* scores[i] = the sum over samples j of basis[j * size + i] * field_j, for each row. */
     void (*row_scores)(const double *field, int columns, const double *basis, int size,

@@ -25,6 +25,7 @@ const vs_kernels SYMBOL(VS_KERNEL_SET) = {
     .calibration_sums = calibration_sums,
     .glog = glog,
     .boxcox = boxcox,
+    .field_sums = field_sums,
     .row_scores = row_scores,
     .row_residuals = row_residuals,
     .moments = moments,

@@ -10,6 +10,12 @@ static bool is_glog(const vs_page *page) {
 
 static void judge(const vs_page *page, vs_verdict *verdict) {
     const json_t *record = page->record;
+    if (vs_get(record, "each_column")) {
+        vs_find(verdict, VS_SOUND,
+                "Each column was fitted on its own, so their values cannot be compared with each "
+                "other.");
+        return;
+    }
     const double level = vs_get_number(record, "level"),
                  skewness = vs_get_number(record, "diagnostics.skewness");
     const double log_p = vs_get_number(record, "tests.log.p"),
@@ -41,6 +47,11 @@ static const char *bound(const vs_page *page, const char *path, const char *open
 
 static void estimates(const vs_page *page) {
     const json_t *record = page->record;
+    if (vs_get(record, "each_column")) {
+        vs_put_fact(page, "lambda", "one for each column, with its interval at %g%%",
+                    100 * vs_get_number(record, "level"));
+        return;
+    }
     vs_put_fact(page, "lambda", "%.6g (%s)", vs_get_number(record, "lambda"),
                 vs_get_text(record, "criterion"));
     if (vs_get(record, "ml"))
@@ -132,6 +143,8 @@ static void chart_criterion(const vs_page *page, const json_t *criterion) {
 
 static void charts(const vs_page *page) {
     const json_t *criteria = vs_get(page->record, "criteria");
+    if (vs_get(page->record, "each_column"))
+        return;
     chart_profile(page);
     for (size_t i = 0; i < json_array_size(criteria); i++)
         chart_criterion(page, json_array_get(criteria, i));
@@ -140,6 +153,8 @@ static void charts(const vs_page *page) {
 }
 
 static void tables(const vs_page *page) {
+    vs_put_table(page, "Columns", vs_get(page->record, "each_column"),
+                 (const char *[]){"lambda", "lower", "upper", "n", NULL});
     vs_put_table(page, "Analysis of variance", vs_get(page->record, "anova"),
                  (const char *[]){"df", "ss", "f", "p", NULL});
     vs_put_table(page, "Coefficients", vs_get(page->record, "coefficients"),

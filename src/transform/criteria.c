@@ -96,21 +96,13 @@ static vs_status size_of_statistic(void *state, double t, double *value) {
     return VARSTAB_OK;
 }
 
-/* glog changes only while lambda is within the range of z^2. Box-Cox changes less and less away
- * from the estimate, so its points spread out. */
 static vs_status scan(search *s) {
     const vs_likelihood *l = s->best->likelihood;
-    const double peak = s->best->at.t,
-                 low = fmin(l->lowest_t + 16, isfinite(peak) ? peak - 4 : INFINITY);
-    const double high = fmax(l->highest_t - 12, peak);
     for (int i = 0; i < SCAN_POINTS; i++) {
         const double share = i / (SCAN_POINTS - 1.0);
-        double t = l->h.family->logarithmic
-                       ? low + share * (high - low)
-                       : peak + sinh(3 * (2 * share - 1)) * fmax(0.8 / l->unit, 0.3);
         vs_evaluation *next = &s->scan[s->count];
         vs_progress(l->context, names[s->criterion], share);
-        next->x = l->h.family->logarithmic ? t : VS_CLAMP(t, l->lowest_t, l->highest_t);
+        next->x = l->h.family->scan_point(&l->range, s->best->at.t, share);
         VS_TRY(statistic(s, next->x, &next->value));
         s->count += isfinite(next->value) && (!s->count || next->x > next[-1].x);
     }
@@ -142,7 +134,7 @@ static vs_status find_smallest(search *s, vs_evaluation *best) {
     best->value = fabs(best->value);
     VS_TRY(vs_find_minimum(
         (vs_function){size_of_statistic, s}, (vs_evaluation){low.x, fabs(low.value)},
-        (vs_evaluation){high.x, fabs(high.value)}, 1e-7 / s->best->likelihood->unit, best));
+        (vs_evaluation){high.x, fabs(high.value)}, 1e-7 / s->best->likelihood->range.unit, best));
     best->value = copysign(best->value, low.value);
     at += best->x > s->scan[at].x;
     memmove(s->scan + at + 1, s->scan + at, (size_t)(s->count++ - at) * sizeof *best);
@@ -156,7 +148,7 @@ static vs_status crossing(search *s, int i, double target, double *t) {
     if ((s->scan[i].value < target) == (s->scan[i + 1].value < target))
         return VARSTAB_OK;
     return vs_find_root((vs_function){statistic, s}, target, s->scan[i], s->scan[i + 1],
-                        1e-9 / s->best->likelihood->unit, t);
+                        1e-9 / s->best->likelihood->range.unit, t);
 }
 
 static vs_status find_estimate(search *s, json_t *entry, vs_evaluation *estimate) {
@@ -176,7 +168,7 @@ static vs_status find_estimate(search *s, json_t *entry, vs_evaluation *estimate
     if (json_array_size(roots))
         return VARSTAB_OK;
     VS_TRY(find_smallest(s, estimate));
-    if (estimate->x == s->scan[0].x && l->h.family->logarithmic && vs_least_signal(l) > 0) {
+    if (estimate->x == s->scan[0].x && l->h.family->ends_in_log && vs_least_signal(l) > 0) {
         estimate->x = -INFINITY;
         VS_TRY(statistic(s, estimate->x, &estimate->value));
     }

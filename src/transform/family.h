@@ -1,7 +1,9 @@
-/* A family of transformations. To add one, write its kernel and fill in a vs_family. */
+/* A family of transformations h(y; lambda). The engine knows a family only by this table, so a new
+ * one is a kernel, a file in families/, and a line in family.c. All functions are local. */
 #ifndef VS_TRANSFORM_FAMILY_H
 #define VS_TRANSFORM_FAMILY_H
 
+#include "core/context.h"
 #include "kernels/kernels.h"
 
 typedef struct vs_family vs_family;
@@ -11,14 +13,13 @@ typedef struct {
     const vs_family *family;
     const vs_kernels *kernels;
     double lambda;
-    const double *alpha; /* subtracted from y first; Box-Cox's shift, negated */
+    const double *alpha; /* subtracted from y first */
     bool per_sample;
-    /* If the model absorbs a constant, the kernels give an affine image of h that keeps more
-     * digits. */
+    /* Where a constant does not matter, h is replaced by an affine image that keeps more digits. */
     bool centred;
-    double centre; /* Box-Cox: the mean of log y if centred, else 0 */
-    double reach;  /* Box-Cox: how far log y gets from the centre */
-    bool logged;   /* Box-Cox: the data are logarithms already */
+    double centre; /* of the family's own x(y), such as log y, if centred; else 0 */
+    double reach;  /* how far x gets from the centre */
+    bool logged;   /* the data hold x in place of y */
 } vs_transformation;
 
 /* The mean over the cells of -log(dh/dy), for the h of the kernels, and its derivatives in t. */
@@ -26,10 +27,50 @@ typedef struct {
     double value, t, tt;
 } vs_mean_jacobian;
 
-/* The search runs in t: log(lambda) or lambda itself. */
+/* Of y - alpha. `typical` is a middling size, and `mean_x` the mean of the kernel's row sums at
+ * lambda = 0, or NaN. */
+typedef struct {
+    double lowest, highest, typical, mean_x;
+} vs_extent;
+
+/* The search runs in t, which the family maps to lambda. */
+typedef struct {
+    double start;
+    double lowest, highest; /* beyond these the family no longer changes, or overflows */
+    double unit;            /* how far h moves for a unit of t */
+    double growth;          /* far from 0, a step may be this share of t */
+    double log, none;       /* the null tests: the plain logarithm, or NaN, and no transformation */
+} vs_search_range;
+
+/* What the options ask of alpha. */
+typedef struct {
+    double value;
+    bool estimated, per_sample;
+} vs_alpha_setting;
+
 struct vs_family {
     const char *name;
-    bool logarithmic; /* t = log(lambda), and lambda = 0 is the logarithm */
+
+    /* ---- Options and domain ---- */
+    vs_status (*read_options)(vs_context *context, vs_alpha_setting *alpha);
+    bool needs_positive; /* every y - alpha; x is then its logarithm */
+    bool ends_in_log;    /* t = minus infinity is a member: the logarithm of y - alpha */
+
+    /* ---- The search ---- */
+    double (*lambda_at)(double t);
+    double (*t_at)(double lambda);
+    double (*lambda_slope)(double lambda); /* d lambda / dt */
+    /* Sets the centre and the reach. If it is centred, a second call brings `mean_x`. Returns what
+     * is wrong with such data, or NULL. */
+    const char *(*find_range)(vs_transformation *h, const vs_extent *data, vs_search_range *range);
+    bool uses_mean_x;
+    /* Where other criteria are looked at, for `share` from 0 to 1. */
+    double (*scan_point)(const vs_search_range *range, double peak, double share);
+    /* Why the likelihood still rises at an end of the range. It is `harmless` if h is sound there.
+     */
+    const char *(*explain_limit)(bool highest, bool alpha_estimated, bool *harmless);
+
+    /* ---- Values ---- */
     /* Fills a strip whose column j has the background alpha[j * stride]. */
     void (*fields)(const vs_transformation *h, const double *alpha, int stride,
                    const vs_family_strip *strip);
@@ -37,12 +78,18 @@ struct vs_family {
     vs_mean_jacobian (*jacobian)(const vs_transformation *h, vs_mean_jacobian means);
     /* The true h is gain * the kernel's + shift. */
     void (*affine)(const vs_transformation *h, double *gain, double *shift);
-    /* The true h and its inverse, in place; NaN outside their domains. `count` is whole strips. */
+    /* Replaces y by x, for `logged`; or NULL. Here and below, `count` is whole strips. */
+    void (*take_logs)(const vs_transformation *h, double alpha, int count, double *values);
+    /* The kernel's h and its inverse, in place; NaN outside their domains. */
     void (*forward)(const vs_transformation *h, double alpha, int count, double *values);
     void (*inverse)(const vs_transformation *h, double alpha, int count, double *values);
-};
+    /* The centre at which no h of these data overflows. */
+    double (*safe_centre)(double lambda, const vs_extent *data);
 
-extern const vs_family vs_glog_family, vs_boxcox_family;
+    /* ---- Saving and loading ---- */
+    void (*save_alpha)(double alpha, json_t *record);
+    double (*load_alpha)(const json_t *record);
+};
 
 /* NULL if there is none of that name. */
 const vs_family *vs_family_named(const char *name);

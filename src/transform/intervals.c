@@ -42,22 +42,23 @@ static double step_to(const vs_profile_point *at, double rise) {
 static vs_status find_end(walk *w, double sign, double rise, double *end) {
     const vs_likelihood *l = w->best->likelihood;
     const vs_profile_point *best = &w->best->at;
-    const double bound = sign > 0 ? l->highest_t : l->lowest_t,
-                 origin = VS_CLAMP(best->t, l->lowest_t, l->highest_t);
-    const bool regular = origin > l->lowest_t && origin < l->highest_t && best->curvature > 0;
+    const double bound = sign > 0 ? l->range.highest : l->range.lowest,
+                 origin = VS_CLAMP(best->t, l->range.lowest, l->range.highest);
+    const bool regular =
+        origin > l->range.lowest && origin < l->range.highest && best->curvature > 0;
     double inside = origin, outside = NAN,
-           stride = fmin(regular ? sqrt(2 * rise / best->curvature) : INFINITY, 4 / l->unit);
+           stride = fmin(regular ? sqrt(2 * rise / best->curvature) : INFINITY, 4 / l->range.unit);
     double t = inside + sign * stride;
     restart(w);
     for (int trial = 0; trial < MOST_TRIALS && inside != bound; trial++) {
         vs_profile_point at;
-        t = VS_CLAMP(t, l->lowest_t, l->highest_t);
+        t = VS_CLAMP(t, l->range.lowest, l->range.highest);
         VS_TRY(visit(w, t, &at));
         *(at.value <= best->value + rise ? &inside : &outside) = t;
         const double step = step_to(&at, best->value + rise - at.value),
-                     width = fmin(fabs(t - origin), 1 / l->unit);
+                     width = fmin(fabs(t - origin), 1 / l->range.unit);
         *end = t + step;
-        if (sign * at.slope > 0 && fabs(step) * l->unit * pow(step / width, 2) < 1e-8 &&
+        if (sign * at.slope > 0 && fabs(step) * l->range.unit * pow(step / width, 2) < 1e-8 &&
             fabs(step) < 0.02 * width) {
             vs_buffer_append(&w->curve,
                              &(vs_profile_point){*end, best->value + rise,
@@ -90,16 +91,17 @@ static vs_status trace(walk *w, const double ends[2]) {
     if (vs_given(context, VS_OPTION_PROFILE_POINTS))
         count = (int)vs_number(context, VS_OPTION_PROFILE_POINTS);
     const double peak = w->best->at.t, near = isfinite(ends[1]) ? ends[1] : ends[0];
-    const double centre = peak > l->lowest_t && peak < l->highest_t ? peak
-                          : isfinite(near) ? near - copysign(0.5 / l->unit, near - peak)
-                                           : (l->lowest_t + l->highest_t) / 2;
+    const double centre = peak > l->range.lowest && peak < l->range.highest ? peak
+                          : isfinite(near) ? near - copysign(0.5 / l->range.unit, near - peak)
+                                           : (l->range.lowest + l->range.highest) / 2;
     for (int side = 0; side < 2; side++) {
-        const double reach =
-            isfinite(ends[side]) ? 1.5 * (ends[side] - centre) : (side ? 2.5 : -2.5) / l->unit;
+        const double reach = isfinite(ends[side]) ? 1.5 * (ends[side] - centre)
+                                                  : (side ? 2.5 : -2.5) / l->range.unit;
         restart(w);
         for (int i = 1, points = (count + side) / 2; i <= points; i++) {
             vs_profile_point at;
-            VS_TRY(visit(w, VS_CLAMP(centre + reach * i / points, l->lowest_t, l->highest_t), &at));
+            VS_TRY(visit(
+                w, VS_CLAMP(centre + reach * i / points, l->range.lowest, l->range.highest), &at));
             if (isfinite(at.slope))
                 vs_buffer_append(&w->curve, &at, sizeof at);
         }
@@ -132,26 +134,26 @@ vs_status vs_record_intervals(const vs_estimate *best, json_t *record) {
     for (int side = 0; side < 2; side++)
         VS_TRY(find_end(&w, side ? 1 : -1, z * z / 2, &ends[side]));
     VS_TRY(trace(&w, ends));
-    const double lambda = vs_lambda_at(l, best->at.t);
-    const bool interior = best->at.t > l->lowest_t && best->at.t < l->highest_t,
-               logarithmic = l->h.family->logarithmic;
-    const double se = interior ? (logarithmic ? lambda : 1) / sqrt(best->at.curvature) : NAN;
+    const double lambda = vs_lambda_at(l, best->at.t), least = vs_lambda_at(l, -INFINITY);
+    const bool interior = best->at.t > l->range.lowest && best->at.t < l->range.highest;
+    const double se = interior ? l->h.family->lambda_slope(lambda) / sqrt(best->at.curvature) : NAN;
     vs_put_numbers(record, "ci", (double[]){vs_lambda_at(l, ends[0]), vs_lambda_at(l, ends[1])}, 2);
     vs_put_number(record, "se", se);
-    vs_put_numbers(
-        record, "wald_ci",
-        (double[]){logarithmic && lambda < z * se ? 0 : lambda - z * se, lambda + z * se}, 2);
+    vs_put_numbers(record, "wald_ci",
+                   (double[]){lambda - z * se < least ? least : lambda - z * se, lambda + z * se},
+                   2);
     record_curve(&w, vs_object_at(record, "profile"));
     return VARSTAB_OK;
 }
 
 static vs_status record_test(const vs_estimate *best, double t, int degrees, json_t *test) {
     vs_likelihood *l = best->likelihood;
-    double value;
+    double value = NAN;
     vs_fill(l->work, l->size, 0);
     l->work[0] = t;
     vs_likelihood_set(l, l->work);
-    VS_TRY(vs_likelihood_value(l, &value));
+    if (!isnan(t))
+        VS_TRY(vs_likelihood_value(l, &value));
     const double statistic = value < best->at.value ? 0 : 2 * (value - best->at.value);
     vs_put_number(test, "statistic", statistic);
     vs_put_count(test, "df", degrees);
@@ -161,8 +163,7 @@ static vs_status record_test(const vs_estimate *best, double t, int degrees, jso
 
 vs_status vs_record_tests(const vs_estimate *best, json_t *record) {
     const vs_likelihood *l = best->likelihood;
-    const bool logarithmic = l->h.family->logarithmic;
     json_t *tests = vs_object_at(record, "tests");
-    VS_TRY(record_test(best, logarithmic ? -INFINITY : 0, l->size, vs_object_at(tests, "log")));
-    return record_test(best, logarithmic ? l->highest_t : 1, l->size, vs_object_at(tests, "none"));
+    VS_TRY(record_test(best, l->range.log, l->size, vs_object_at(tests, "log")));
+    return record_test(best, l->range.none, l->size, vs_object_at(tests, "none"));
 }

@@ -51,7 +51,7 @@ static vs_objective objective_of(const vs_likelihood *l, const vs_model_sums *su
 }
 
 static bool is_outside(const vs_likelihood *l) {
-    return l->h.family->logarithmic && l->h.lambda == 0 && !(vs_least_signal(l) > 0);
+    return l->h.family->ends_in_log && l->h.lambda == 0 && !(vs_least_signal(l) > 0);
 }
 
 vs_status vs_likelihood_value(vs_likelihood *l, double *value) {
@@ -126,12 +126,12 @@ static vs_status evaluate(void *state, const double *point, vs_objective *object
             *l->alpha, objective->value, l->thinning > 1 ? " on a part of the rows" : "");
     l->slope_t = gradient[0];
     l->alpha_unit = hypot(sqrt(l->h.lambda), fmax(vs_least_signal(l), 0));
-    l->t_is_held = l->t_is_fixed || isinf(l->t) || (l->t <= l->lowest_t && gradient[0] > 0) ||
-                   (l->t >= l->highest_t && gradient[0] < 0);
+    l->t_is_held = l->t_is_fixed || isinf(l->t) || (l->t <= l->range.lowest && gradient[0] > 0) ||
+                   (l->t >= l->range.highest && gradient[0] < 0);
     if (l->t_is_held)
         gradient[0] = 0;
     /* Where h is linear, the background only shifts it. */
-    if (l->t >= l->highest_t && l->t_is_held)
+    if (l->t >= l->range.highest && l->t_is_held)
         vs_fill(gradient, l->size, 0);
     return VARSTAB_OK;
 }
@@ -185,8 +185,9 @@ static vs_step_size measure(void *state, const double *step) {
     double movement = 0;
     for (int v = 1; v < l->size; v++)
         movement = fmax(movement, fabs(step[v]) / l->alpha_unit);
-    movement += fabs(step[0]) * l->unit;
-    return (vs_step_size){movement, 1 / fmax(movement / 2, 1)};
+    movement += fabs(step[0]) * l->range.unit;
+    const double allowed = fmax(2, l->range.growth * fabs(l->t) * l->range.unit);
+    return (vs_step_size){movement, 1 / fmax(movement / allowed, 1)};
 }
 
 static void advance(void *state, const double *point, const double *step, double fraction,
@@ -195,7 +196,7 @@ static void advance(void *state, const double *point, const double *step, double
     for (int v = 0; v < l->size; v++)
         out[v] = point[v] + fraction * step[v];
     if (step[0] != 0)
-        out[0] = VS_CLAMP(out[0], l->lowest_t, l->highest_t);
+        out[0] = VS_CLAMP(out[0], l->range.lowest, l->range.highest);
 }
 
 /* Where lambda is small beside every z^2, F is c1 lambda + c2 lambda^2, and Newton's step in t is
@@ -205,7 +206,7 @@ static bool leap(void *state, const double *point, const double *step, double *o
     const double least = vs_least_signal(l);
     advance(state, point, step, measure(state, step).fraction, out);
     out[0] = -INFINITY;
-    return l->h.family->logarithmic && least > 0 && l->h.lambda < 0.01 * least * least &&
+    return l->h.family->ends_in_log && least > 0 && l->h.lambda < 0.01 * least * least &&
            step[0] < -0.5;
 }
 
@@ -219,24 +220,20 @@ static vs_status find_range(vs_likelihood *l, double *point) {
     if (lowest == highest)
         return VS_FAIL(l->context, "%s: every value is %g, so there is nothing to fit",
                        model->origin, lowest + *l->alpha);
-    if (l->h.family->logarithmic) {
-        l->unit = 0.5;
-        l->highest_t = 2 * log(1e4 * fmax(fabs(lowest), fabs(highest)));
-        l->lowest_t = 2 * log(1e-7 * (lowest > 0 ? fmin(lowest, model->typical) : model->typical));
-        point[0] = fmin(2 * log(model->typical), l->highest_t - 1);
-        return VARSTAB_OK;
-    }
-    l->unit = log(highest / lowest) / 2;
-    l->h.centre = l->h.centred ? log(highest) - l->unit : 0;
-    if (l->h.centred) { /* the mean of log y, on a part of the rows, is better than the middle */
+    const vs_family *family = l->h.family;
+    l->extent = (vs_extent){lowest, highest, model->typical, NAN};
+    const char *obstacle = family->find_range(&l->h, &l->extent, &l->range);
+    if (obstacle)
+        return VS_FAIL(l->context, "%s: the values, from %.15g to %.15g, cannot be fitted: %s",
+                       model->origin, lowest + *l->alpha, highest + *l->alpha, obstacle);
+    if (l->h.centred && family->uses_mean_x) {
         l->thinning = model->most_thinning;
         VS_TRY(vs_likelihood_sums(l, l->model, VS_DEPTH_VALUE, NULL, l->sums));
         l->thinning = 1;
-        l->h.centre += l->sums->j.value / l->sums->weight;
+        l->extent.mean_x = l->sums->j.value / l->sums->weight;
+        (void)family->find_range(&l->h, &l->extent, &l->range);
     }
-    l->h.reach = fmax(fabs(log(lowest) - l->h.centre), fabs(log(highest) - l->h.centre));
-    l->highest_t = 300 / l->h.reach;
-    l->lowest_t = -l->highest_t;
+    point[0] = l->range.start;
     return VARSTAB_OK;
 }
 

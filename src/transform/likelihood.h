@@ -13,11 +13,11 @@ typedef struct {
     vs_context *context;
     vs_model *model;
     vs_checkpoint checkpoint;
-    vs_transformation h;        /* at the point set last */
-    double *alpha;              /* what h.alpha points to */
-    int alphas, size;           /* estimated ones; of a point */
-    double lowest_t, highest_t; /* beyond these the family no longer changes, or overflows */
-    double unit;                /* how far h moves for a unit of t */
+    vs_transformation h; /* at the point set last */
+    double *alpha;       /* what h.alpha points to */
+    int alphas, size;    /* estimated ones; of a point */
+    vs_extent extent;
+    vs_search_range range;
     int thinning;
     bool t_is_fixed;
     vs_newton newton;
@@ -38,7 +38,7 @@ vs_status vs_likelihood_create(vs_model *model, const vs_transformation *h, int 
                                vs_likelihood *likelihood, double **point);
 
 static inline double vs_lambda_at(const vs_likelihood *likelihood, double t) {
-    return likelihood->h.family->logarithmic ? exp(t) : t;
+    return likelihood->h.family->lambda_at(t);
 }
 
 /* Local. */

@@ -45,7 +45,7 @@ vs_status vs_not_positive(vs_context *context, const char *origin, int64_t count
                           const char *first) {
     return VS_FAIL(context,
                    "%s: Box-Cox needs positive values, but %lld %s not%s; the first is %s. "
-                   "Add a constant with --shift, or use glog, which takes any value",
+                   "Add a constant with --shift, or use yeojohnson or glog, which take any value",
                    origin, (long long)count, count == 1 ? "is" : "are",
                    vs_given(context, VS_OPTION_SHIFT) ? ", even after the shift" : "", first);
 }

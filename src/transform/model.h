@@ -44,6 +44,7 @@ typedef struct vs_model vs_model;
 struct vs_model {
     vs_context *context;
     const char *origin;
+    const char *response;          /* a table's column */
     double responses, degrees;     /* the residuals' */
     int samples;                   /* 1 for a table */
     const vs_column_stats *ranges; /* of each sample */

@@ -1,19 +1,15 @@
 #include "transform/output.h"
 
-#include "core/record.h"
 #include "data/statistics.h"
-#include "transform/family.h"
 #include "transform/transform.h"
 
 typedef struct {
-    vs_transformation h;
+    const vs_mapping *mapping;
     bool inverse;
-    const char *response;
-} mapping;
+} direction;
 
-static void map(const mapping *m, int sample, int count, double *values) {
-    (m->inverse ? m->h.family->inverse : m->h.family->forward)(
-        &m->h, m->h.alpha[m->h.per_sample ? sample : 0], count, values);
+static void map(const direction *m, int sample, int count, double *values) {
+    vs_map_values(m->mapping, &m->mapping->columns[sample], m->inverse, count, values);
 }
 
 static void fill(const vs_view *view, const vs_tile *tile, int column, double *out) {
@@ -31,12 +27,12 @@ static void warn_of_lost(vs_context *context, int64_t lost) {
 /* The inverse takes back the column that the transformation added, or else the response. */
 static vs_status add_column(vs_result *result) {
     vs_context *context = result->context;
-    const mapping *m = result->values.state;
+    const direction *m = result->values.state;
     const vs_table *input = &result->data->table;
     const vs_column *source = m->inverse ? vs_table_find(input, "transformed") : NULL;
     const double *values;
     if (!source)
-        VS_TRY(vs_table_require(context, input, m->response, "the fit", &source));
+        VS_TRY(vs_table_require(context, input, m->mapping->response, "the fit", &source));
     VS_TRY(vs_column_values(context, input, source, &values));
     vs_column *column =
         vs_table_put_numbers(&result->table, m->inverse ? "restored" : "transformed");
@@ -56,41 +52,10 @@ static vs_status add_column(vs_result *result) {
     return VARSTAB_OK;
 }
 
-static vs_status read_mapping(vs_result *result, const vs_result *fit, mapping *m) {
-    vs_context *context = result->context;
-    const vs_matrix *matrix = &result->data->matrix;
-    const json_t *stored = vs_get(fit->record, "alpha");
-    m->h.family = vs_family_named(vs_get_text(fit->record, "method"));
-    m->h.lambda = vs_get_number(fit->record, "lambda");
-    m->h.per_sample = json_is_array(stored);
-    m->response = vs_format(&result->arena, "%s", vs_get_text(fit->record, "response"));
-    if (!result->data->is_matrix && !*m->response)
-        return VS_FAIL(context, "%s: this fit is of a matrix, and cannot be applied to a table",
-                       fit->origin);
-    const int count = m->h.per_sample ? matrix->samples : 1;
-    double *alpha = VS_NEW(&result->arena, double, count);
-    int *positions = VS_NEW(&context->scratch, int, count);
-    VS_TRY(vs_check_memory(context, &result->arena));
-    if (m->h.per_sample)
-        VS_TRY(vs_match_samples(fit, matrix,
-                                "it has a background for each sample, so fit the new ones too",
-                                positions));
-    for (int j = 0; j < count; j++)
-        alpha[j] = m->h.per_sample ? vs_get_number(json_array_get(stored, (size_t)positions[j]), "")
-                   : m->h.family->logarithmic ? vs_get_number(stored, "")
-                                              : -vs_get_number(fit->record, "shift");
-    m->h.alpha = alpha;
-    if (isnan(m->h.lambda + vs_dot(alpha, alpha, count)))
-        return VS_FAIL(context, "%s: the fit is damaged: it lacks lambda or alpha", fit->origin);
-    return VARSTAB_OK;
-}
-
-vs_status vs_transform_output(vs_result *result, const vs_result *fit, bool inverse) {
-    vs_context *context = result->context;
-    mapping *m = VS_NEW(&result->arena, mapping, 1);
-    VS_TRY(vs_agree(context, &result->arena, m ? read_mapping(result, fit, m) : VARSTAB_OK));
-    VS_TRY(vs_choose_kernels(context, &m->h.kernels));
-    m->inverse = inverse;
+vs_status vs_transform_output(vs_result *result, const vs_mapping *mapping, bool inverse) {
+    direction *m = VS_NEW(&result->arena, direction, 1);
+    VS_TRY(vs_agree_on_memory(result->context, &result->arena));
+    *m = (direction){mapping, inverse};
     if (result->data->is_matrix) {
         result->values = vs_view_of(&result->data->matrix, fill, m);
         return VARSTAB_OK;
@@ -114,16 +79,96 @@ static void count_lost(const void *argument, const vs_tile *tile, vs_worker *wor
     vs_sum_add(worker->sums, lost);
 }
 
-vs_status vs_transform_apply(vs_result *result, const vs_result *fit) {
+vs_status vs_transform_apply(vs_result *result, const vs_family *family, const vs_result *fit) {
     vs_context *context = result->context;
+    vs_mapping *mapping;
     double lost = 0;
-    VS_TRY(vs_transform_output(result, fit, vs_given(context, VS_OPTION_INVERSE)));
-    const vs_transformation *h = &((const mapping *)result->values.state)->h;
+    VS_TRY(vs_mapping_create(result, family, &mapping));
+    VS_TRY(vs_agree(context, &result->arena, vs_load_mapping(fit, result, mapping)));
+    VS_TRY(vs_transform_output(result, mapping, vs_given(context, VS_OPTION_INVERSE)));
     if (result->is_table)
         return vs_complete_table(result);
-    if (!h->family->logarithmic || h->lambda == 0)
-        VS_TRY(vs_matrix_pass(result->values.matrix,
-                              &(vs_pass){count_lost, &result->values, .shared = 1}, &lost));
+    VS_TRY(vs_matrix_pass(result->values.matrix,
+                          &(vs_pass){count_lost, &result->values, .shared = 1}, &lost));
     warn_of_lost(context, (int64_t)lost);
+    return VARSTAB_OK;
+}
+
+/* ---- Standardizing ---- */
+
+enum { POWERS = 3 };
+
+/* Adds the count, the sum and the sum of squares of the output. `values` has room for a tile. */
+static void add_powers(const vs_mapping *mapping, int sample, int count, double *values,
+                       vs_sum *sums) {
+    double powers[POWERS] = {0};
+    vs_map_values(mapping, &mapping->columns[sample], false,
+                  (int)vs_ceiling_divide(count, VS_STRIP) * VS_STRIP, values);
+    for (int i = 0; i < count; i++) {
+        const double h = isnan(values[i]) ? 0 : values[i];
+        powers[0] += !isnan(values[i]);
+        powers[1] += h;
+        powers[2] += h * h;
+    }
+    vs_sums_add(sums, powers, POWERS);
+}
+
+static void sum_tile(const void *argument, const vs_tile *tile, vs_worker *worker) {
+    const vs_view *view = argument;
+    for (int j = 0; j < tile->columns; j++) {
+        double values[VS_TILE];
+        vs_tile_column(tile, j, values);
+        add_powers(view->state, view->first_column + j, tile->rows, values, worker->sums);
+    }
+}
+
+static vs_status sum_table(const vs_result *result, const vs_mapping *mapping, double *powers) {
+    const vs_table *table = &result->data->table;
+    const double *response;
+    vs_sum sums[POWERS];
+    vs_sums_clear(sums, POWERS);
+    VS_TRY(vs_column_values(result->context, table, vs_table_find(table, mapping->response),
+                            &response));
+    for (int64_t first = 0; first < table->rows; first += VS_TILE) {
+        double values[VS_TILE] = {0};
+        const int count = (int)VS_MIN(VS_TILE, table->rows - first);
+        vs_copy(values, response + first, count);
+        add_powers(mapping, 0, count, values, sums);
+    }
+    for (int k = 0; k < POWERS; k++)
+        powers[k] = vs_sum_value(&sums[k]);
+    return VARSTAB_OK;
+}
+
+/* The second pass is about the first's mean, and so loses no digits. */
+vs_status vs_standardize(vs_result *result, vs_mapping *mapping) {
+    vs_context *context = result->context;
+    double mean = 0, sd = 1, powers[POWERS] = {0};
+    for (int pass = 0;; pass++) {
+        for (int j = 0; j < mapping->count; j++) {
+            mapping->columns[j].mean = mean;
+            mapping->columns[j].sd = sd;
+        }
+        if (pass == 2)
+            break;
+        if (result->data->is_matrix) {
+            const vs_view view = vs_view_of(&result->data->matrix, NULL, mapping);
+            VS_TRY(
+                vs_matrix_pass(view.matrix, &(vs_pass){sum_tile, &view, .shared = POWERS}, powers));
+        } else {
+            VS_TRY(vs_agree(context, NULL,
+                            vs_is_root(context) ? sum_table(result, mapping, powers) : VARSTAB_OK));
+            vs_broadcast(&context->world, 0, powers, sizeof powers);
+        }
+        const double offset = powers[1] / powers[0];
+        mean += offset;
+        sd = pass ? sqrt(powers[2] / powers[0] - offset * offset) : 1;
+    }
+    if (!(sd > 0 && isfinite(sd)))
+        return VS_FAIL(
+            context,
+            "%s: at lambda = %g the transformed values are %s, so they cannot be standardized",
+            result->origin, mapping->columns->lambda,
+            sd == 0 ? "all equal" : "too large for a number");
     return VARSTAB_OK;
 }

@@ -2,41 +2,29 @@
 #include "transform/transform.h"
 
 #include "core/record.h"
+#include "transform/each_column.h"
 #include "transform/inference.h"
 #include "transform/output.h"
 
 /* A report of a table this small shows every criterion, asked for or not. */
 enum { SMALL_TABLE = 20000 };
 
-/* Fills h->alpha with the fixed value or with zeros, and counts those that are estimated. */
-static vs_status read_options(vs_result *result, vs_transformation *h, int *alphas) {
+static vs_status read_options(vs_result *result, const vs_family *family, vs_alpha_setting *alpha) {
     vs_context *context = result->context;
-    const bool glog = h->family->logarithmic;
-    h->per_sample =
-        glog && result->data->is_matrix && vs_is(context, VS_OPTION_ALPHA, "per-sample");
-    *alphas = h->per_sample ? result->data->matrix.samples
-                            : glog && (vs_is(context, VS_OPTION_ALPHA, "estimate") ||
-                                       vs_is(context, VS_OPTION_ALPHA, "per-sample"));
-    double *alpha = VS_NEW(&result->arena, double, *alphas + 1);
-    VS_TRY(vs_agree_on_memory(context, &result->arena));
-    h->alpha = alpha;
-    if (!*alphas)
-        *alpha = glog ? vs_number(context, VS_OPTION_ALPHA) : -vs_number(context, VS_OPTION_SHIFT);
-    if (!isfinite(*alpha))
-        return VS_MISUSE(context, "--alpha takes a number, 'estimate' or 'per-sample', not '%s'",
-                         vs_text(context, VS_OPTION_ALPHA));
-    if (glog && vs_number(context, VS_OPTION_LAMBDA) < 0)
-        return VS_MISUSE(context, "for glog, --lambda cannot be negative");
+    VS_TRY(family->read_options(context, alpha));
+    alpha->per_sample &= result->data->is_matrix;
+    if (alpha->estimated && vs_given(context, VS_OPTION_EACH_COLUMN))
+        return VS_MISUSE(context, "--each-column needs a fixed --alpha");
     if (vs_given(context, VS_OPTION_LAMBDA) && !vs_is(context, VS_OPTION_CRITERION, "ml"))
         return vs_exclusive(context, VS_OPTION_LAMBDA, VS_OPTION_CRITERION);
-    return vs_choose_kernels(context, &h->kernels);
+    return VARSTAB_OK;
 }
 
 /* The logarithm needs every value above its alpha. */
 static vs_status fix_lambda(vs_likelihood *l, double *point) {
     const double lambda = vs_number(l->context, VS_OPTION_LAMBDA);
     l->t_is_fixed = true;
-    point[0] = l->h.family->logarithmic ? log(lambda) : lambda;
+    point[0] = l->h.family->t_at(lambda);
     vs_likelihood_set(l, point);
     const double least = vs_least_signal(l);
     if (isfinite(point[0]) || least > 0)
@@ -51,27 +39,14 @@ static vs_status fix_lambda(vs_likelihood *l, double *point) {
 }
 
 static vs_status check_bounds(const vs_likelihood *l, double t) {
-    if (isinf(t) || (t > l->lowest_t && t < l->highest_t))
+    if (isinf(t) || (t > l->range.lowest && t < l->range.highest))
         return VARSTAB_OK;
-    if (l->h.family->logarithmic && t >= l->highest_t) {
-        vs_tell(l->context, VARSTAB_WARNING,
-                "the likelihood rises without end as lambda grows, so these data are best left as "
-                "they are; the result is linear in them");
-        return VARSTAB_OK;
-    }
-    const char *cause = !l->h.family->logarithmic ? "Many equal values cause this"
-                        : l->alphas
-                            ? "The estimate of alpha closes in on the lowest values; give a fixed "
-                              "--alpha, or if those values mean 'not measured', name them with --na"
-                            : "Many equal values at alpha cause this; if zeros mean 'not "
-                              "measured', use --zero-is-missing";
-    return VS_DIVERGE(l->context,
-                      "%s: the likelihood has no maximum: it keeps rising as lambda goes to %s. %s",
-                      l->model->origin,
-                      l->h.family->logarithmic ? "0"
-                      : t > 0                  ? "infinity"
-                                               : "minus infinity",
-                      cause);
+    bool harmless;
+    const char *cause = l->h.family->explain_limit(t >= l->range.highest, l->alphas, &harmless);
+    if (!harmless)
+        return VS_DIVERGE(l->context, "%s: %s", l->model->origin, cause);
+    vs_tell(l->context, VARSTAB_WARNING, "%s", cause);
+    return VARSTAB_OK;
 }
 
 static void copy_keys(json_t *to, const json_t *from, const char *const *keys) {
@@ -133,16 +108,33 @@ static void begin_record(const vs_likelihood *l, json_t *record) {
     vs_put_count(record, "residual_df", (int64_t)l->model->degrees);
 }
 
-/* Far from y = 1, y^lambda can vanish beside the 1 that Box-Cox subtracts. The estimate is made on
- * another scale and does not suffer. */
-static void warn_of_rounding(const vs_likelihood *l, double sd, double shift) {
-    const bool single = vs_given(l->context, VS_OPTION_FLOAT32);
-    if (!l->h.family->logarithmic && sd < 1e4 * (single ? FLT_EPSILON : DBL_EPSILON) * fabs(shift))
+/* The estimate is made on a centred scale, and does not suffer. Far from y = 1, the output can:
+ * there y^lambda may vanish beside the 1 that a power transformation subtracts. */
+static void warn_of_rounding(const vs_likelihood *l, const vs_mapping *mapping) {
+    bool kept = true;
+    for (int j = 0; j < mapping->count; j++)
+        kept &=
+            vs_keeps_digits(mapping, &mapping->columns[j], l->model->ranges[j].lowest,
+                            l->model->ranges[j].highest, vs_given(l->context, VS_OPTION_FLOAT32));
+    if (!kept)
         vs_tell(l->context, VARSTAB_WARNING,
-                "the transformed values all lie so near %.6g that rounding spoils their "
-                "differences; the estimate is sound, but to use the values, first divide y by "
-                "about %.0e",
-                shift, exp(l->h.centre));
+                "rounding spoils the differences between some transformed values, so they cannot "
+                "be restored; the estimate is sound%s",
+                mapping->standardized ? "" : ", and --standardize keeps more digits");
+}
+
+static vs_status hand_on(const vs_likelihood *l, double lambda, vs_result *result,
+                         vs_mapping *mapping) {
+    const double centre = mapping->standardized ? l->h.family->safe_centre(lambda, &l->extent) : 0;
+    mapping->alpha_per_sample = l->h.per_sample;
+    mapping->response =
+        l->model->response ? vs_format(&result->arena, "%s", l->model->response) : NULL;
+    for (int j = 0; j < mapping->count; j++)
+        mapping->columns[j] = (vs_column_map){lambda, l->alpha[l->h.per_sample ? j : 0], centre};
+    if (mapping->standardized)
+        VS_TRY(vs_standardize(result, mapping));
+    warn_of_rounding(l, mapping);
+    return VARSTAB_OK;
 }
 
 static vs_status record_fit(vs_likelihood *l, vs_result *result) {
@@ -153,31 +145,27 @@ static vs_status record_fit(vs_likelihood *l, vs_result *result) {
     VS_TRY(l->model->residuals(l->model, &l->h, &summary, result));
     l->h.family->affine(&l->h, &gain, &shift);
     vs_put_number(record, "sigma2", gain * gain * summary.sse / l->model->responses);
-    warn_of_rounding(l, gain * sqrt(summary.sse / l->model->responses), shift);
     vs_put_number(diagnostics, "skewness", summary.skewness);
-    if (l->h.per_sample)
-        vs_put_numbers(record, "alpha", l->alpha, l->alphas);
-    else
-        vs_put_number(record, "alpha", l->h.family->logarithmic ? *l->alpha : NAN);
-    if (!l->h.family->logarithmic)
-        vs_put_number(record, "shift", vs_number(context, VS_OPTION_SHIFT));
     for (int64_t i = 0; i < summary.groups.rows; i++)
         summary.groups.sd[i] *= gain;
     if (l->model->has_groups)
         VS_TRY(vs_describe_spread(context, &summary.groups, "after", diagnostics, result->plots));
-    return vs_transform_output(result, result, false);
+    return VARSTAB_OK;
 }
 
-vs_status vs_transform(vs_result *result, const char *family) {
+static vs_status fit_one_lambda(vs_result *result, const vs_alpha_setting *setting,
+                                vs_mapping *mapping) {
     vs_context *context = result->context;
-    vs_transformation h = {.family = vs_family_named(family)};
+    const int alphas = setting->per_sample ? mapping->count : setting->estimated;
+    double *alpha = VS_NEW(&context->scratch, double, alphas + 1), *point;
+    vs_transformation h = {mapping->family, mapping->kernels, .alpha = alpha,
+                           .per_sample = setting->per_sample};
     vs_likelihood l;
     vs_model *model;
-    double *point;
-    int alphas;
-    VS_TRY(read_options(result, &h, &alphas));
+    VS_TRY(vs_agree_on_memory(context, NULL));
+    *alpha = setting->value;
     VS_TRY((result->data->is_matrix ? vs_matrix_model_create : vs_table_model_create)(
-        result, h.family->logarithmic ? -INFINITY : *h.alpha, &model));
+        result, h.family->needs_positive ? *alpha : -INFINITY, &model));
     const char *obstacle =
         vs_criterion_obstacle(model, (vs_criterion)vs_choice(context, VS_OPTION_CRITERION));
     if (obstacle)
@@ -205,5 +193,20 @@ vs_status vs_transform(vs_result *result, const char *family) {
     if (t != best.at.t)
         VS_TRY(vs_likelihood_value(&l, &value));
     vs_put_number(result->record, "loglik", -value);
-    return record_fit(&l, result);
+    VS_TRY(record_fit(&l, result));
+    return hand_on(&l, l.t_is_fixed ? vs_number(context, VS_OPTION_LAMBDA) : l.h.lambda, result,
+                   mapping);
+}
+
+vs_status vs_transform(vs_result *result, const vs_family *family) {
+    vs_alpha_setting alpha;
+    vs_mapping *mapping;
+    VS_TRY(read_options(result, family, &alpha));
+    VS_TRY(vs_mapping_create(result, family, &mapping));
+    mapping->standardized = vs_given(result->context, VS_OPTION_STANDARDIZE);
+    VS_TRY(vs_given(result->context, VS_OPTION_EACH_COLUMN)
+               ? vs_fit_each_column(result, alpha.value, mapping)
+               : fit_one_lambda(result, &alpha, mapping));
+    vs_save_mapping(mapping, result->record);
+    return vs_transform_output(result, mapping, false);
 }

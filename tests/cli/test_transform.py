@@ -395,4 +395,4 @@ def test_boxcox_warns_when_its_output_is_lost_to_rounding():
     write_table("in.tsv", near=y, far=1e6 * y)
     assert not ok("boxcox in.tsv --formula 'near ~ 1' -o out.tsv")["warnings"]
     warnings = ok("boxcox in.tsv --formula 'far ~ 1' -o out.tsv")["warnings"]
-    assert "divide y by about 1e+06" in warnings[0]
+    assert "--standardize" in warnings[0]

@@ -123,12 +123,12 @@ static void check_transform(vs_context *context, const vs_family *family, int al
     vs_model *model;
     vs_likelihood l;
     ASSERT_OK((result->data->is_matrix ? vs_matrix_model_create : vs_table_model_create)(
-        result, family->logarithmic ? -INFINITY : 0, &model));
+        result, family->needs_positive ? 0 : -INFINITY, &model));
     h.centred = model->absorbs_constant;
     h.logged = model->logged;
     ASSERT_OK(vs_choose_kernels(context, &h.kernels) ||
               vs_likelihood_create(model, &h, alphas, &l, &point));
-    point[0] = family->logarithmic ? 7 : 0.3;
+    point[0] = family->ends_in_log ? 7 : 0.3;
     for (uint64_t seed = 0; seed < 3; seed++) {
         for (int i = 0; i <= alphas; i++)
             direction[i] = (i ? 20 : 1) * (vs_uniform(seed, (uint64_t)i) + 0.2);
@@ -149,9 +149,9 @@ static void glog_and_boxcox_on_a_matrix(void **state) {
         (const char *[]){"replicates", "gene", "design", "~ dye", NULL},
         (const char *[]){"no-sample-effects", "true", "design", "~ 0", NULL}};
     for (int k = 0; k < 2 * VS_LENGTH(models); k++) {
-        check_transform(*state, &vs_boxcox_family, 0, k % 2 * 0.2, models[k / 2]);
-        check_transform(*state, &vs_glog_family, 1, k % 2 * 0.2, models[k / 2]);
-        check_transform(*state, &vs_glog_family, SAMPLES, k % 2 * 0.2, models[k / 2]);
+        check_transform(*state, vs_family_named("boxcox"), 0, k % 2 * 0.2, models[k / 2]);
+        check_transform(*state, vs_family_named("glog"), 1, k % 2 * 0.2, models[k / 2]);
+        check_transform(*state, vs_family_named("glog"), SAMPLES, k % 2 * 0.2, models[k / 2]);
     }
 }
 
@@ -159,9 +159,9 @@ static void glog_and_boxcox_on_a_table(void **state) {
     const char *const formulas[] = {"y ~ gene * factor(half)", "y ~ factor(gene) + half",
                                     "y ~ 0 + gene"};
     for (int k = 0; k < VS_LENGTH(formulas); k++) {
-        check_transform(*state, &vs_boxcox_family, 0, 0.1,
+        check_transform(*state, vs_family_named("boxcox"), 0, 0.1,
                         (const char *[]){"formula", formulas[k], NULL});
-        check_transform(*state, &vs_glog_family, 1, 0.1,
+        check_transform(*state, vs_family_named("glog"), 1, 0.1,
                         (const char *[]){"formula", formulas[k], NULL});
     }
 }

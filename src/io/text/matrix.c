@@ -52,7 +52,8 @@ static void assign_matrix_roles(vs_scan *scan, void *state) {
                              : value                  ? VS_AS_VALUES
                                                       : VS_AS_TEXT;
     }
-    if (vs_given(scan->context, VS_OPTION_EMPTY_SAMPLES))
+    if (vs_given(scan->context, VS_OPTION_EMPTY_SAMPLES) ||
+        vs_given(scan->context, VS_OPTION_EACH_COLUMN))
         take_empty_samples(scan, choices);
 }
 
@@ -219,7 +220,9 @@ static vs_status guard_columns(wide_table *w, vs_number_table numbers) {
     const char **reasons = VS_NEW(&context->scratch, const char *, numbers.width);
     vs_strings left = vs_strings_in(&context->scratch);
     VS_TRY(vs_check_memory(context, NULL));
-    if (w->source->samples_in_rows || w->layout->choices[w->positions[0]] != VS_BY_CONTENT)
+    /* Columns that are fitted each on its own need have nothing in common. */
+    if (vs_given(context, VS_OPTION_EACH_COLUMN) || w->source->samples_in_rows ||
+        w->layout->choices[w->positions[0]] != VS_BY_CONTENT)
         return VARSTAB_OK;
     VS_TRY(vs_judge_columns(&numbers, !w->source->format, reasons));
     for (int j = 0; j < numbers.width; j++)

@@ -144,6 +144,28 @@ static vs_status check_options(vs_context *context, const vs_matrix *matrix) {
     return VARSTAB_OK;
 }
 
+/* A constant sample has no noise at any lambda, and drags the estimate far off. */
+static vs_status check_samples(const vs_result *result, const vs_matrix_stats *stats) {
+    enum { TELLING = 5, MOST_NAMED = 8 };
+    vs_context *context = result->context;
+    const vs_table *samples = &result->data->matrix.sample_table;
+    vs_strings empty = vs_strings_in(&context->scratch), constant = empty;
+    for (int j = 0; j < samples->rows && stats->total.lowest < stats->total.highest; j++) {
+        const vs_column_stats *own = &stats->samples[j];
+        if (own->observed == 0 || (own->observed >= TELLING && own->lowest == own->highest))
+            vs_strings_add(own->observed == 0 ? &empty : &constant, vs_table_id(samples, j));
+    }
+    if (vs_strings_count(&constant))
+        return VS_FAIL(
+            context,
+            "%s: a constant sample would mislead the estimate; leave out %s with --exclude",
+            result->origin, vs_strings_summary(&context->scratch, &constant, MOST_NAMED));
+    if (vs_strings_count(&empty))
+        vs_tell(context, VARSTAB_WARNING, "samples without any value take no part in the fit: %s",
+                vs_strings_summary(&context->scratch, &empty, MOST_NAMED));
+    return VARSTAB_OK;
+}
+
 vs_status vs_matrix_model_create(vs_result *result, double floor, vs_model **made) {
     vs_context *context = result->context;
     vs_matrix *matrix = &result->data->matrix;
@@ -162,6 +184,7 @@ vs_status vs_matrix_model_create(vs_result *result, double floor, vs_model **mad
     if (vs_main_effects(&model->formula).term_count < model->formula.term_count)
         model->base.reduce = reduce;
     VS_TRY(vs_compute_stats(matrix, &context->scratch, &stats));
+    VS_TRY(vs_agree(context, NULL, check_samples(result, &stats)));
     if (stats.total.lowest <= floor) {
         int64_t count;
         const char *first;

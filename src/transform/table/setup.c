@@ -348,6 +348,7 @@ vs_status vs_table_model_create(vs_result *result, double floor, vs_model **made
         vs_tell(context, VARSTAB_NOTE, "%lld incomplete row%s left out", (long long)left_out,
                 left_out == 1 ? " is" : "s are");
     vs_put_count(result->record, "rows_left_out", left_out);
+    model->base.response = model->formula.response;
     vs_put_text(result->record, "response", model->formula.response);
     vs_report_aliased(context, &model->basis, result->record);
     return VARSTAB_OK;
