@@ -144,6 +144,7 @@ VARSTAB_API varstab_status varstab_normalize(varstab_data *data, varstab_result 
 VARSTAB_API varstab_status varstab_vsn(varstab_data *data, varstab_result **result);
 VARSTAB_API varstab_status varstab_glog(varstab_data *data, varstab_result **result);
 VARSTAB_API varstab_status varstab_boxcox(varstab_data *data, varstab_result **result);
+VARSTAB_API varstab_status varstab_yeojohnson(varstab_data *data, varstab_result **result);
 VARSTAB_API varstab_status varstab_varfun(varstab_data *data, varstab_result **result);
 
 /* Collective. Tests each feature of a matrix. The result is a table, whose columns, such as

@@ -187,6 +187,10 @@ varstab_status varstab_boxcox(varstab_data *data, varstab_result **result) {
     return call(data, "boxcox", fit_transform, NULL, result);
 }
 
+varstab_status varstab_yeojohnson(varstab_data *data, varstab_result **result) {
+    return call(data, "yeojohnson", fit_transform, NULL, result);
+}
+
 varstab_status varstab_varfun(varstab_data *data, varstab_result **result) {
     return call(data, "varfun", fit_varfun, NULL, result);
 }

@@ -67,6 +67,12 @@ static varstab_status run_boxcox(varstab_context *context, const request *asked,
     return status ? status : varstab_boxcox(made->data, &made->result);
 }
 
+static varstab_status run_yeojohnson(varstab_context *context, const request *asked,
+                                     products *made) {
+    varstab_status status = read_input(context, asked, setting(asked, "formula"), made);
+    return status ? status : varstab_yeojohnson(made->data, &made->result);
+}
+
 static varstab_status run_varfun(varstab_context *context, const request *asked, products *made) {
     varstab_status status =
         read_input(context, asked, setting(asked, "variance") || setting(asked, "sd"), made);
@@ -116,6 +122,9 @@ const command commands[] = {
      summarize_transform},
     {"boxcox", "IN... [-o OUT]", "estimate the Box-Cox power together with a linear model",
      "poisons.tsv --formula 'time ~ factor(poison) + treat'", 1, INT_MAX, false, run_boxcox,
+     summarize_transform},
+    {"yeojohnson", "IN... [-o OUT]", "estimate a power for values of either sign",
+     "table.tsv --each-column --standardize -o scaled.tsv", 1, INT_MAX, false, run_yeojohnson,
      summarize_transform},
     {"varfun", "IN [-o OUT]", "smooth a variance function",
      "table.tsv --x position --variance s2 --df 3 -o smooth.tsv", 1, 1, false, run_varfun,

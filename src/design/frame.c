@@ -65,8 +65,8 @@ static vs_status keep_rows(vs_context *context, const vs_formula *formula, const
         while (column && row < table->rows && vs_cell_is_missing(column, row))
             row++;
         if (column && row == table->rows)
-            return VS_FAIL(context, "%s: the column '%s' is empty, so leave it out of %s",
-                           table->origin, name, formula->flag);
+            return VS_FAIL(context, "%s: the column '%s' is empty, but %s needs it", table->origin,
+                           name, formula->flag);
     }
     if (!frame->rows)
         return VS_FAIL(context, "%s: no row has a value in every column of %s", table->origin,

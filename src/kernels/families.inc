@@ -97,14 +97,19 @@ static void logarithms(const double *y, int count, double shift, double gain, do
     }
 }
 
+/* Of phi(u) = expm1(u) / u, for |u| < 1/4. */
+INLINE vec second_derivative_of_phi(vec u) {
+    static const double series[] = {1.0 / 3,      1.0 / 4,       1.0 / 10,       1.0 / 36,
+                                    1.0 / 168,    1.0 / 960,     1.0 / 6480,     1.0 / 50400,
+                                    1.0 / 443520, 1.0 / 4354560, 1.0 / 47174400, 1.0 / 558835200};
+    return polynomial(u, series, 12);
+}
+
 /* With u = lambda x and phi(u) = expm1(u) / u, the fields are x phi, x^2 phi' and x^3 phi''. They
  * obey a recurrence that is stable upwards from exp(u) unless every u is small, and then downwards
  * from the series of phi''. Short loops overlap their iterations, as in vsn_start. */
 INLINE void boxcox_column(const vs_boxcox_point *point, const vs_family_strip *strip,
                           const double *logs, size_t column, vs_row_jacobian *rows) {
-    static const double second_derivative[] = {
-        1.0 / 3,    1.0 / 4,     1.0 / 10,     1.0 / 36,      1.0 / 168,      1.0 / 960,
-        1.0 / 6480, 1.0 / 50400, 1.0 / 443520, 1.0 / 4354560, 1.0 / 47174400, 1.0 / 558835200};
     const vs_fields out = strip->fields;
     const double lambda = point->lambda, inverse = lambda == 0 ? 0 : 1 / lambda;
     const bool small = fabs(lambda) * point->reach < 0.25;
@@ -129,7 +134,7 @@ INLINE void boxcox_column(const vs_boxcox_point *point, const vs_family_strip *s
         const vec x = xs[i / LANES], u = lambda * x, power = powers[i / LANES];
         vec h, t, tt;
         if (small) {
-            const vec phi2 = polynomial(u, second_derivative, 12), phi1 = 0.5 * (power - u * phi2);
+            const vec phi2 = second_derivative_of_phi(u), phi1 = 0.5 * (power - u * phi2);
             h = x * (power - u * phi1);
             t = x * x * phi1;
             tt = x * x * x * phi2;

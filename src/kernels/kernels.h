@@ -225,6 +225,10 @@ typedef struct {
 
     void (*glog)(const vs_glog_point *point, const vs_family_strip *strip);
     void (*boxcox)(const vs_boxcox_point *point, const vs_family_strip *strip);
+    /* The same with x = sign(y) log(1 + |y|), and with lambda - 2 for lambda where that is
+     * negative. */
+    void (*yeojohnson)(const vs_boxcox_point *point, const vs_family_strip *strip);
+    void (*signed_log1p)(const double *y, int count, double shift, double *out);
     /* Adds to the VS_FIELD_SUMS, or at VS_DEPTH_VALUE to the first three. */
     void (*field_sums)(const vs_fields *fields, int count, vs_depth depth, double anchor,
                        double *sums);

@@ -8,6 +8,7 @@
 #include "kernels/normalize.inc"
 #include "kernels/projection.inc"
 #include "kernels/summaries.inc"
+#include "kernels/yeojohnson.inc"
 
 #define PASTE(set) vs_kernels_##set
 #define SYMBOL(set) PASTE(set)
@@ -25,6 +26,8 @@ const vs_kernels SYMBOL(VS_KERNEL_SET) = {
     .calibration_sums = calibration_sums,
     .glog = glog,
     .boxcox = boxcox,
+    .yeojohnson = yeojohnson,
+    .signed_log1p = signed_log1p,
     .field_sums = field_sums,
     .row_scores = row_scores,
     .row_residuals = row_residuals,

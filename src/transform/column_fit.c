@@ -92,6 +92,8 @@ static point minimize(column *c, double t, double tolerance) {
                                              : INFINITY;
         if (finite && fabs(step) < tolerance * longest_step(c, t) / 2)
             return after_step(at, step);
+        if (finite && high - low < tolerance * tolerance * longest_step(c, t))
+            return at; /* F is so flat that rounding decides its slope */
         t += VS_CLAMP(step, -longest_step(c, t), longest_step(c, t));
         t = VS_CLAMP(t, c->range.lowest, c->range.highest);
         t = finite && t > low && t < high

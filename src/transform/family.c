@@ -1,8 +1,9 @@
 #include "transform/family.h"
 
-extern const vs_family vs_glog_family, vs_boxcox_family;
+extern const vs_family vs_glog_family, vs_boxcox_family, vs_yeojohnson_family;
 
-static const vs_family *const families[] = {&vs_glog_family, &vs_boxcox_family};
+static const vs_family *const families[] = {&vs_glog_family, &vs_boxcox_family,
+                                            &vs_yeojohnson_family};
 
 const vs_family *vs_family_named(const char *name) {
     for (size_t i = 0; i < sizeof families / sizeof(vs_family *); i++)

@@ -157,12 +157,13 @@ static vs_status fit_one_lambda(vs_result *result, const vs_alpha_setting *setti
                                 vs_mapping *mapping) {
     vs_context *context = result->context;
     const int alphas = setting->per_sample ? mapping->count : setting->estimated;
-    double *alpha = VS_NEW(&context->scratch, double, alphas + 1), *point;
+    double *alpha = VS_NEW(&result->arena, double, alphas + 1),
+           *point; /* the residuals need it later */
     vs_transformation h = {mapping->family, mapping->kernels, .alpha = alpha,
                            .per_sample = setting->per_sample};
     vs_likelihood l;
     vs_model *model;
-    VS_TRY(vs_agree_on_memory(context, NULL));
+    VS_TRY(vs_agree_on_memory(context, &result->arena));
     *alpha = setting->value;
     VS_TRY((result->data->is_matrix ? vs_matrix_model_create : vs_table_model_create)(
         result, h.family->needs_positive ? *alpha : -INFINITY, &model));

@@ -142,7 +142,7 @@ static void check_transform(vs_context *context, const vs_family *family, int al
         ASSERT_OK(varstab_set(context, *options, NULL));
 }
 
-static void glog_and_boxcox_on_a_matrix(void **state) {
+static void families_on_a_matrix(void **state) {
     const char *const *models[] = {
         (const char *[]){NULL}, (const char *[]){"design", "~ slide", NULL},
         (const char *[]){"pair-by", "slide", "channel", "dye", NULL},
@@ -150,12 +150,13 @@ static void glog_and_boxcox_on_a_matrix(void **state) {
         (const char *[]){"no-sample-effects", "true", "design", "~ 0", NULL}};
     for (int k = 0; k < 2 * VS_LENGTH(models); k++) {
         check_transform(*state, vs_family_named("boxcox"), 0, k % 2 * 0.2, models[k / 2]);
+        check_transform(*state, vs_family_named("yeojohnson"), 0, k % 2 * 0.2, models[k / 2]);
         check_transform(*state, vs_family_named("glog"), 1, k % 2 * 0.2, models[k / 2]);
         check_transform(*state, vs_family_named("glog"), SAMPLES, k % 2 * 0.2, models[k / 2]);
     }
 }
 
-static void glog_and_boxcox_on_a_table(void **state) {
+static void families_on_a_table(void **state) {
     const char *const formulas[] = {"y ~ gene * factor(half)", "y ~ factor(gene) + half",
                                     "y ~ 0 + gene"};
     for (int k = 0; k < VS_LENGTH(formulas); k++) {
@@ -168,7 +169,6 @@ static void glog_and_boxcox_on_a_table(void **state) {
 
 int main(void) {
     const struct CMUnitTest tests[] = {TEST(vsn), TEST(vsn_with_strata_and_split_samples),
-                                       TEST(glog_and_boxcox_on_a_matrix),
-                                       TEST(glog_and_boxcox_on_a_table)};
+                                       TEST(families_on_a_matrix), TEST(families_on_a_table)};
     return RUN_UNDER_MPI(tests);
 }

@@ -166,6 +166,25 @@ static void check_boxcox(double lambda) {
         check_fields(plain_boxcox, at, lambda, -0.5L, TT + 1);
 }
 
+static void check_yeojohnson(double lambda) {
+    draw(6, FEW, 1.5, 0);
+    const vs_family_strip strip = family_strip(VS_DEPTH_LAMBDA);
+    kernels->yeojohnson(&(vs_boxcox_point){lambda, -2, 0, 3.5, false}, &strip);
+    double sums[VS_FIELD_SUMS] = {0};
+    real plain[VS_FIELD_SUMS] = {0};
+    kernels->field_sums(&strip.fields, FEW_CELLS, VS_DEPTH_LAMBDA, 0.25, sums);
+    for (int at = 0; at < FEW_CELLS; at++) {
+        check_fields(plain_yeojohnson, at, lambda, 2, TT + 1);
+        const real one = strip.fields.present[at], h = strip.fields.h[at] - one / 4,
+                   t = strip.fields.t[at], tt = strip.fields.tt[at];
+        const real terms[] = {one, h, h * h, t, h * t, t * t, tt, h * tt};
+        for (int k = 0; k < VS_FIELD_SUMS; k++)
+            plain[k] += terms[k];
+    }
+    for (int k = 0; k < VS_FIELD_SUMS; k++)
+        expect("sums of the fields", sums[k], plain[k], 1e-12 * (FEW_CELLS + fabsl(plain[k])));
+}
+
 static void check_projection(void) {
     enum { RANK = 2 };
     static const int pairs[VS_MOMENTS][2] = {
@@ -263,8 +282,11 @@ int main(void) {
         check_elementary();
         check_glog(2);
         check_glog(5e4);
-        for (int k = 0; k < VS_LENGTH(powers); k++)
+        for (int k = 0; k < VS_LENGTH(powers); k++) {
             check_boxcox(powers[k]);
+            check_yeojohnson(powers[k]);
+            check_yeojohnson(2 - powers[k]);
+        }
         check_projection();
         check_stabilizing();
         check_calibration();

@@ -69,3 +69,7 @@ real plain_glog_jacobian(real y, real t, real alpha) {
 real plain_boxcox(real y, real t, real alpha) {
     return t == 0 ? logl(y - alpha) : expm1l(t * logl(y - alpha)) / t;
 }
+
+real plain_yeojohnson(real y, real t, real alpha) {
+    return y >= alpha ? plain_boxcox(y - alpha, t, -1) : -plain_boxcox(alpha - y, 2 - t, -1);
+}

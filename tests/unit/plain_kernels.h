@@ -14,5 +14,6 @@ void plain_vsn(const double *y, int columns, const vs_vsn_sample *samples, const
 real plain_glog(real y, real t, real alpha);
 real plain_glog_jacobian(real y, real t, real alpha);
 real plain_boxcox(real y, real t, real alpha);
+real plain_yeojohnson(real y, real t, real alpha);
 
 #endif
