@@ -27,5 +27,5 @@ name=${name%.gz}
 method=vsn
 [[ $(varstab info --json --quiet -- "$reference") != *'"method": "normalize"'* ]] || method=normalize
 mkdir -p -- "$folder"
-srun --kill-on-bad-exit=1 --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" varstab "$method" --reference "$reference" \
+srun --kill-on-bad-exit=1 ${SLURM_CPUS_PER_TASK:+"--cpus-per-task=$SLURM_CPUS_PER_TASK"} varstab "$method" --reference "$reference" \
   -o "$folder/$SLURM_ARRAY_TASK_ID-${name%.*}.h5" "$@" -- "$batch"

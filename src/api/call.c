@@ -47,6 +47,8 @@ vs_status vs_leave(vs_context *context, vs_status status) {
     status = vs_check_mpi(context, status);
     vs_release(&context->scratch, 0);
     context->scratch.refused = 0;
+    if (status == VARSTAB_INTERRUPTED)
+        context->stop_requested = 0;
     (void)vs_record_was_refused(true);
     varstab_abandon_outputs(context);
     if (status == VARSTAB_OK)

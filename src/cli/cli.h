@@ -63,4 +63,14 @@ void summarize_varfun(const varstab_result *result);
 void summarize_data(const varstab_result *result);
 void summarize_run(const varstab_result *result, const request *asked);
 
+/* ---- tasks.c ---- */
+
+bool is_one_of_several_tasks(void);
+
+/* The output that another task of this step has claimed, or NULL. */
+const char *claim_outputs(const request *asked);
+
+/* May be called from a signal handler. */
+void release_outputs(void);
+
 #endif

@@ -38,15 +38,26 @@ static void prepare_to_run_alone(void) {
 }
 
 static void start_mpi(int *argc, char ***argv) {
-    const char *tasks = getenv("SLURM_STEP_NUM_TASKS"), *task = getenv("SLURM_PROCID");
-    const bool several_tasks = tasks && strtol(tasks, NULL, 10) > 1;
-    if (launched_rank() < 0 && !several_tasks)
+    if (launched_rank() < 0 && !is_one_of_several_tasks())
         prepare_to_run_alone();
-    else if (launched_rank() < 0 && task && !strcmp(task, "0"))
-        print_error(
-            "warning: srun has given these tasks no way to find each other; try srun --mpi=pmix");
     int provided;
     MPI_Init_thread(argc, argv, MPI_THREAD_FUNNELED, &provided);
+}
+
+static bool has_outputs_to_itself(const request *asked) {
+    int ranks;
+    MPI_Comm_size(MPI_COMM_WORLD, &ranks);
+    const char *taken = ranks == 1 && is_one_of_several_tasks() ? claim_outputs(asked) : NULL;
+    if (!taken)
+        return true;
+    char message[1024];
+    (void)snprintf(
+        message, sizeof message,
+        "%.500s: another task of this step writes it too, since srun has given the tasks no way to "
+        "find each other; start them with srun --mpi=pmix, or with mpirun",
+        taken);
+    print_error(message);
+    return false;
 }
 
 static varstab_status run(varstab_context *context, const request *asked, products *made) {
@@ -126,7 +137,9 @@ int main(int argc, char **argv) {
     } else {
         catch_signals(setting(&asked, "checkpoint"));
         start_mpi(&argc, &argv);
-        status = serve(&asked, argc, argv);
+        status = *asked.error || has_outputs_to_itself(&asked) ? serve(&asked, argc, argv)
+                                                               : VARSTAB_FAILED;
+        release_outputs();
         /* A launcher ends the job when the first rank fails, perhaps before rank 0 has spoken. */
         MPI_Barrier(MPI_COMM_WORLD);
         MPI_Finalize();

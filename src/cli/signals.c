@@ -20,6 +20,7 @@ static void clean_up_and_die(int number) {
     varstab_context *context = target;
     if (context)
         varstab_abandon_outputs(context);
+    release_outputs();
     (void)signal(number, SIG_DFL);
     (void)raise(number);
 }

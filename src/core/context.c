@@ -110,3 +110,10 @@ void varstab_abandon_outputs(varstab_context *context) {
             context->staged[i][0] = '\0';
         }
 }
+
+vs_status vs_check_stop(vs_context *context) {
+    if (!context->stop_requested || !vs_given(context, VS_OPTION_CHECKPOINT))
+        return VARSTAB_OK;
+    vs_set_error(context, "stopped while reading or writing; run the same command again to resume");
+    return VARSTAB_INTERRUPTED;
+}

@@ -84,6 +84,10 @@ static inline bool vs_is_root(const vs_context *context) {
     return context->world.rank == 0;
 }
 
+/* Local, for reading and writing, which have nothing to save: VARSTAB_INTERRUPTED if a run with a
+ * checkpoint has been asked to stop. */
+vs_status vs_check_stop(vs_context *context);
+
 int vs_threads(const vs_context *context);
 
 /* Seconds on a monotonic clock. */

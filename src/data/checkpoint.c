@@ -149,3 +149,8 @@ vs_status vs_checkpoint_poll(vs_checkpoint *checkpoint) {
                  checkpoint->path);
     return VARSTAB_INTERRUPTED;
 }
+
+vs_status vs_checkpoint_finish(vs_checkpoint *checkpoint) {
+    checkpoint->saved_at = -INFINITY;
+    return vs_checkpoint_poll(checkpoint);
+}

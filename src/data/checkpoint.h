@@ -35,4 +35,7 @@ vs_status vs_checkpoint_poll(vs_checkpoint *checkpoint);
 vs_status vs_checkpoint_record(vs_checkpoint *checkpoint, uint64_t key, const double *values,
                                int64_t count);
 
+/* Saves at the end of a fit, so that a stop while the result is written loses nothing. */
+vs_status vs_checkpoint_finish(vs_checkpoint *checkpoint);
+
 #endif

@@ -32,7 +32,7 @@ void vs_pack_table(vs_buffer *packed, const vs_table *table) {
     pack_bytes(packed, table->lines.data, table->lines.size);
     for (int i = 0; i < vs_table_width(table); i++) {
         const vs_column *column = vs_table_column(table, i);
-        pack_bytes(packed, (char[]){(char)column->kind, column->ordered}, 2);
+        pack_bytes(packed, (char[]){(char)column->kind, column->ordered, column->numbered}, 3);
         pack_bytes(packed, column->name, strlen(column->name) + 1);
         pack_bytes(packed, column->numbers.data, column->numbers.size);
         pack_bytes(packed, column->text.text.data, column->text.text.size);
@@ -52,6 +52,7 @@ vs_table vs_unpack_table(vs_arena *arena, const char **next) {
         if (!column)
             break;
         column->ordered = traits[1];
+        column->numbered = traits[2];
         unpack_buffer(next, &column->numbers);
         unpack_strings(next, &column->text);
         unpack_strings(next, &column->levels);

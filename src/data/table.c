@@ -106,6 +106,7 @@ vs_column *vs_table_add_rows_of(vs_table *table, const vs_column *source, const 
     if (!column)
         return NULL;
     column->ordered = source->ordered;
+    column->numbered = source->numbered;
     vs_strings_add_all(&column->levels, source->levels.text.data, source->levels.text.size);
     for (int64_t i = 0; i < table->rows; i++) {
         if (spelt)

@@ -15,6 +15,7 @@ typedef struct {
     vs_strings text;   /* the cells of text; for numbers, their spelling if that was kept */
     vs_strings levels; /* of a category */
     bool ordered;      /* a category whose levels have an order */
+    bool numbered;     /* a category whose levels are integers */
 } vs_column;
 
 /* In a table of features or samples, column 0 is the ID. */

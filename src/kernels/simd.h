@@ -156,7 +156,11 @@ INLINE vec gather(const double *table, bits index) {
     return v;
 }
 
+#if defined(__clang__) || __GNUC__ >= 12
 #define SHUFFLE __builtin_shufflevector
+#else
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (bits){__VA_ARGS__})
+#endif
 
 /* Lane i of the result is the sum of the lanes of v[i]: a transposition with the additions folded
  * in, which costs little more than summing one vector alone. */

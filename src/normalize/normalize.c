@@ -286,6 +286,7 @@ vs_status vs_normalize(vs_result *result, const vs_result *reference) {
     VS_TRY(vs_screen(&model));
     VS_TRY(reference ? fit_to_reference(&model, reference, result, &expected_sd)
                      : fit_jointly(&model, result));
+    VS_TRY(vs_checkpoint_finish(&model.checkpoint));
     result->values = vs_normalized_view(model.n);
     result->values.sample_table = model.n->sample_table;
     vs_put_number(result->record, "noise_sd", model.noise_sd);

@@ -119,6 +119,7 @@ vs_status vs_fit_each_column(vs_result *result, double alpha, vs_mapping *mappin
         &values,
         &(vs_sample_fits){fit_one, &job, sizeof *fits / sizeof(double), mapping->standardized},
         &checkpoint, &fits->outcome));
+    VS_TRY(vs_checkpoint_finish(&checkpoint));
     mapping->each_column = true;
     for (int j = 0; j < mapping->count; j++)
         mapping->columns[j] = fits[j].map;

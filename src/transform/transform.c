@@ -194,6 +194,7 @@ static vs_status fit_one_lambda(vs_result *result, const vs_alpha_setting *setti
     if (t != best.at.t)
         VS_TRY(vs_likelihood_value(&l, &value));
     vs_put_number(result->record, "loglik", -value);
+    VS_TRY(vs_checkpoint_finish(&l.checkpoint));
     VS_TRY(record_fit(&l, result));
     return hand_on(&l, l.t_is_fixed ? vs_number(context, VS_OPTION_LAMBDA) : l.h.lambda, result,
                    mapping);

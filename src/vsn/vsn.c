@@ -48,6 +48,7 @@ vs_status vs_vsn(vs_result *result, const vs_result *reference) {
     VS_TRY(vs_vsn_check_input(&model, start, reference, result));
     VS_TRY(reference ? vs_vsn_fit_to_reference(&model, reference, result)
                      : vs_vsn_fit_jointly(&model, start, result));
+    VS_TRY(vs_checkpoint_finish(&model.checkpoint));
     result->values = vs_calibrated_view(calibration);
     if (calibration->all_stratum)
         record_strata(calibration, &result->features);

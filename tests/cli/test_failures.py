@@ -6,12 +6,13 @@ import os
 import resource
 import shutil
 import signal
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support import fails, intensities, ok, run, same_bits, write_hdf5, write_matrix
+from support import command, fails, intensities, ok, run, same_bits, write_hdf5, write_matrix
 
 
 def fault(call, what, file, use=1, rank=None):
@@ -271,6 +272,22 @@ class TestCheckpoints:
         os.remove("state")
         self.stop("vsn in.h5 -o out.h5 --se", saves=saves + 1)
 
+    @pytest.mark.parametrize("method", ["normalize", "vsn", "glog"])
+    @pytest.mark.parametrize("ranks", [1, 2])
+    def test_a_stop_while_writing_keeps_the_fit_and_no_partial_file(self, method, ranks):
+        plain = ok(f"{method} in.h5 -o plain.h5")
+        arguments = f"{method} in.h5 -o out.h5 --checkpoint state"
+        done = run(arguments, ranks, **fault("sync", -signal.SIGUSR1, ".out.h5"))
+        assert done.returncode == 75 and sorted(os.listdir()) == ["in.h5", "plain.h5", "state"]
+        assert ok(arguments)["passes"] < plain["passes"] and same_bits("plain.h5", "out.h5")
+
+    def test_a_stop_while_reading_is_heard(self):
+        write_matrix("in.tsv", intensities(20000))
+        done = run(
+            "vsn in.tsv -o out.h5 --checkpoint state", **fault("read", -signal.SIGUSR1, "in.tsv", 3)
+        )
+        assert done.returncode == 75 and "while reading" in done.stderr
+
     def test_another_runs_checkpoint_is_refused(self):
         self.stop("vsn in.h5 -o out.h5")
         y = intensities(2000)
@@ -280,3 +297,14 @@ class TestCheckpoints:
         fails("vsn in.h5 -o out.h5 --checkpoint state --lts-quantile 0.8", "other options", ranks=2)
         Path("state").write_bytes(Path("state").read_bytes()[:-8])
         fails("vsn in.h5 -o out.h5 --checkpoint state", "damaged")
+
+
+def test_tasks_that_cannot_find_each_other_must_not_share_an_output():
+    step = {**os.environ, "SLURM_STEP_NUM_TASKS": "2", "SLURM_STEP_ID": "3"}
+    os.mkfifo("slow.tsv")
+    first = subprocess.Popen(command("convert slow.tsv -o out.h5"), env=step)
+    with open("slow.tsv", "w") as pipe:  # which opens once the first task reads
+        fails("convert in.h5 -o out.h5", "out.h5", "another task", "--mpi=pmix", env=step)
+        assert not ok("convert in.h5 -o own.h5", env=step)["warnings"]
+        pipe.write("id\ta\nx\t1\n")
+    assert first.wait() == 0 and sorted(os.listdir()) == ["in.h5", "out.h5", "own.h5", "slow.tsv"]

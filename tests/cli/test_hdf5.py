@@ -172,11 +172,14 @@ def test_bad_hdf5():
     write_hdf5("inf.h5", X=y.T)
     write_hdf5("two.h5", a=y, b=y, c=[1])
     with h5py.File("packed.h5", "w") as file:
-        file.create_dataset("X", data=y, compression="lzf", chunks=(600, 5))[:] = 1
+        packed = file.create_dataset(
+            "X", (5, 9), "f8", compression=32015, allow_unknown_filter=True
+        )
+        packed.id.write_direct_chunk((0, 0), bytes(9))
     fails("convert inf.h5 -o out.h5", "inf.h5", "feature 501", "sample 4", ranks=3)
     fails("convert two.h5 -o out.h5", "'/a', '/b'", "--dataset")
     fails("convert two.h5 --dataset c -o out.h5", "/c is not a matrix")
-    fails("convert packed.h5 -o out.h5", "lzf", ranks=2)
+    fails("convert packed.h5 -o out.h5", "filter", "gzip or lzf", ranks=2)
 
 
 @pytest.mark.parametrize("method", ["vsn", "glog", "boxcox"])
@@ -229,3 +232,45 @@ def test_a_newer_format_is_refused():
         f"apply new.h5 '{STORED}/input.tsv' -o out.h5",
     ):
         fails(arguments, "new.h5", "version is 2", "upgrade")
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_matrix])
+def test_lzf_is_read(ranks, layout):
+    y = np.round(intensities(3000) / 500)
+    var = pd.DataFrame({"n": np.arange(3000) // 100}, index=[f"g{i}" for i in range(3000)])
+    anndata.AnnData(layout(y.T), var=var, dtype="f8").write_h5ad("in.h5ad", compression="lzf")
+    ok("convert in.h5ad -o out.h5", ranks)
+    close(values("out.h5"), y, 0)
+    close(dataset("out.h5", "var/n"), var["n"], 0)
+
+
+def test_large_integers_and_integer_categories_come_back():
+    obs = pd.DataFrame(
+        {
+            "signed": [1234567890123456789, -(2**53) - 1, 3],
+            "unsigned": np.array([2**64 - 1, 1, 2], "u8"),
+            "nullable": pd.array([2**62 + 1, None, 3], "Int64"),
+            "plate": pd.Categorical([10, 2, 10]),
+        },
+        index=list("abc"),
+    )
+    anndata.AnnData(np.ones((3, 4), "f4"), obs=obs).write_h5ad("in.h5ad")
+    ok("convert in.h5ad -o out.h5ad", 2)
+    pd.testing.assert_frame_equal(anndata.read_h5ad("out.h5ad").obs, obs)
+    ok("convert in.h5ad --exclude c -o out.h5ad")
+    assert list(anndata.read_h5ad("out.h5ad").obs["signed"]) == list(obs["signed"][:2])
+
+
+def test_a_slash_in_a_name_makes_no_group_and_is_kept():
+    write_matrix("in.tsv", intensities(9), **{"MS/MS type": ["x"] * 9, "MS_MS type": ["y"] * 9})
+    ok("convert in.tsv -o out.h5ad")
+    assert list(anndata.read_h5ad("out.h5ad").var) == ["MS_MS type", "MS_MS type.1"]
+    ok("convert out.h5ad -o back.tsv")
+    assert read_table("back.tsv")["MS/MS type"] == ["x"] * 9
+    with h5py.File("out.h5ad", "a") as file:  # as format 1 was first written
+        file["var"].move("MS_MS type", "MS/MS type")
+        del file["var/MS/MS type"].attrs["original-name"]
+        file["var"].attrs["column-order"] = ["MS/MS type"]
+    ok("convert out.h5ad -o back.tsv")
+    assert read_table("back.tsv")["MS/MS type"] == ["x"] * 9

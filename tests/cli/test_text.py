@@ -111,7 +111,7 @@ def test_names_come_through_and_formulas_stay_text(suffix):
     write_matrix("in.csv", np.ones((12, 2)), ids, ["-a b", "MS/MS"], **{"=note": ids, "a/b": ids})
     ok(f"convert in.csv -o out.{suffix}")
     ok(f"convert out.{suffix} -o back.h5")
-    for name in ("_index", "=note", "a/b"):
+    for name in ("_index", "=note", "a_b"):
         assert dataset("back.h5", f"var/{name}").tolist() == ids
     assert dataset("back.h5", "obs/_index").tolist() == ["-a b", "MS/MS"]
     if suffix != "h5":

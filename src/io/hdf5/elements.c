@@ -3,6 +3,7 @@
 #include "core/record.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 static hid_t string_type(vs_h5 *h5) {
     hid_t type = vs_h5_own(h5, H5Tcopy(H5T_C_S1));
@@ -36,10 +37,8 @@ void vs_h5_mark(vs_h5 *h5, hid_t object, const char *encoding, const char *versi
     write_attribute(h5, object, "encoding-version", string_type(h5), 0, 1, &version);
 }
 
-/* A slash in a column's name makes groups, through which AnnData finds it again. */
 static hid_t link_properties(vs_h5 *h5) {
     hid_t properties = vs_h5_own(h5, H5Pcreate(H5P_LINK_CREATE));
-    vs_h5_do(h5, H5Pset_create_intermediate_group(properties, true));
     vs_h5_do(h5, H5Pset_char_encoding(properties, H5T_CSET_UTF8));
     return properties;
 }
@@ -113,6 +112,26 @@ static void write_integers(vs_h5 *h5, hid_t parent, const char *name, const doub
                   H5T_NATIVE_DOUBLE, 1, &count, filled);
 }
 
+/* Integers that a double cannot hold are written from their spelling. */
+static void write_spelt(vs_h5 *h5, hid_t parent, const char *name, const vs_strings *spelling) {
+    const hsize_t count = (hsize_t)vs_strings_count(spelling);
+    uint64_t *exact = VS_NEW(&h5->context->scratch, uint64_t, count);
+    bool is_signed = true;
+    for (int64_t i = 0; exact && i < (int64_t)count; i++) {
+        exact[i] = strtoull(vs_string(spelling, i), NULL, 10);
+        is_signed &= exact[i] <= INT64_MAX || *vs_string(spelling, i) == '-';
+    }
+    write_dataset(h5, parent, name, is_signed ? H5T_STD_I64LE : H5T_STD_U64LE,
+                  is_signed ? H5T_NATIVE_INT64 : H5T_NATIVE_UINT64, 1, &count, exact);
+}
+
+static bool needs_spelling(const vs_column *column) {
+    for (int64_t i = 0; i < vs_strings_count(&column->text); i++)
+        if (fabs(vs_numbers(column)[i]) >= 0x1p53)
+            return true;
+    return false;
+}
+
 static void write_column(vs_h5 *h5, hid_t parent, const char *name, const vs_column *column,
                          hsize_t rows) {
     const double *values = vs_numbers(column);
@@ -125,7 +144,7 @@ static void write_column(vs_h5 *h5, hid_t parent, const char *name, const vs_col
         write_attribute(h5, group, "ordered", flag_type(h5), 0, 1,
                         &(int8_t){(int8_t)column->ordered});
         write_integers(h5, group, "codes", values, rows);
-        write_strings(h5, group, "categories", &column->levels);
+        (column->numbered ? write_spelt : write_strings)(h5, group, "categories", &column->levels);
     } else {
         if (isnan(vs_dot(values, values, (int64_t)rows))) {
             parent = write_group(
@@ -136,29 +155,22 @@ static void write_column(vs_h5 *h5, hid_t parent, const char *name, const vs_col
         }
         if (column->kind == VS_LOGICAL)
             write_flags(h5, parent, name, values, rows, false);
+        else if (needs_spelling(column))
+            write_spelt(h5, parent, name, &column->text);
         else
             write_integers(h5, parent, name, values, rows);
     }
 }
 
-/* Whether nothing is at the path, and no column is on the way to it. */
-static bool is_free(vs_h5 *h5, hid_t group, const char *name, const vs_dictionary *taken) {
-    if (!*name || *name == '/' || name[strlen(name) - 1] == '/' || !strcmp(name, "_index") ||
-        vs_h5_kind(group, name) != H5I_BADID)
-        return false;
-    for (const char *slash = strchr(name, '/'); slash; slash = strchr(slash + 1, '/')) {
-        const char *way = vs_format(&h5->context->scratch, "%.*s", (int)(slash - name), name);
-        if (slash[1] == '/' || slash[1] == '.' || *name == '.' ||
-            vs_dictionary_find(taken, way) >= 0)
-            return false;
-    }
-    return true;
+/* A slash would make a group, which AnnData's specification forbids. */
+static bool is_free(hid_t group, const char *name) {
+    return *name && !strchr(name, '/') && strcmp(name, "_index") != 0 &&
+           vs_h5_kind(group, name) == H5I_BADID;
 }
 
-static const char *free_name(vs_h5 *h5, hid_t group, const char *wanted,
-                             const vs_dictionary *taken) {
+static const char *free_name(vs_h5 *h5, hid_t group, const char *wanted) {
     const char *name = wanted;
-    for (int copy = 0; !is_free(h5, group, name, taken) && !h5->context->scratch.refused; copy++) {
+    for (int copy = 0; !is_free(group, name) && !h5->context->scratch.refused; copy++) {
         vs_buffer changed = {.arena = &h5->context->scratch};
         for (const char *c = *wanted ? wanted : "unnamed"; *c; c++)
             vs_buffer_append(&changed, *c == '/' ? "_" : c, 1);
@@ -179,9 +191,12 @@ void vs_h5_write_columns(vs_h5 *h5, hid_t group, const vs_table *table, bool ind
         vs_mark mark = vs_arena_mark(&h5->context->scratch);
         const vs_column *column = vs_table_column(table, i);
         bool plain_index = indexed && !i && (!*column->name || !strcmp(column->name, "id"));
-        const char *name = plain_index ? "_index" : free_name(h5, group, column->name, &taken);
+        const char *name = plain_index ? "_index" : free_name(h5, group, column->name);
         vs_dictionary_enter(&taken, name);
         write_column(h5, group, name, column, (hsize_t)table->rows);
+        if (strchr(column->name, '/'))
+            write_attribute(h5, vs_h5_object(h5, group, name), VS_ORIGINAL_NAME, string_type(h5), 0,
+                            1, &column->name);
         vs_release(&h5->context->scratch, mark);
     }
     const char **order = pointers_to(h5, &taken.keys);

@@ -28,6 +28,8 @@ static vs_column *read_plain(vs_h5 *h5, hid_t dataset, const char *member, const
         vs_h5_read_strings(h5, dataset, member, &column->text);
     else if (column)
         vs_h5_read_numbers(h5, dataset, member, &column->numbers);
+    if (column && kind == VS_INTEGER && class == H5T_INTEGER)
+        vs_h5_spell_integers(h5, dataset, member, &column->numbers, &column->text);
     for (int64_t i = 0; column && kind == VS_LOGICAL && i < length_of(column); i++)
         if (vs_numbers(column)[i] != 0 && vs_numbers(column)[i] != 1)
             vs_numbers(column)[i] = NAN;
@@ -45,6 +47,8 @@ static void attach_levels(vs_h5 *h5, vs_column *column, hid_t levels, hid_t desc
     if (!names || column->kind != VS_INTEGER)
         return;
     column->kind = VS_CATEGORY;
+    column->numbered = names->kind == VS_INTEGER;
+    column->text = vs_strings_in(column->numbers.arena);
     for (int64_t i = 0; i < length_of(names); i++) {
         char spare[VS_DECIMAL_SIZE];
         vs_strings_add(&column->levels, vs_cell_text(names, i, spare));
@@ -64,9 +68,11 @@ static void apply_mask(vs_column *column, const vs_column *mask) {
         return;
     vs_strings kept = vs_strings_in(column->numbers.arena);
     for (int64_t i = 0; i < length_of(mask); i++) {
-        if (column->kind == VS_TEXT)
-            vs_strings_add(&kept, vs_numbers(mask)[i] != 0 ? "" : vs_string(&column->text, i));
-        else if (vs_numbers(mask)[i] != 0)
+        if (vs_strings_count(&column->text))
+            vs_strings_add(&kept, vs_numbers(mask)[i] == 0  ? vs_string(&column->text, i)
+                                  : column->kind == VS_TEXT ? ""
+                                                            : "NA");
+        if (column->kind != VS_TEXT && vs_numbers(mask)[i] != 0)
             vs_numbers(column)[i] = NAN;
     }
     column->text = kept;
@@ -126,8 +132,13 @@ static void read_group(vs_h5 *h5, hid_t group, const char *index, vs_table *tabl
         const char *name = vs_string(&names, i);
         if (i && !strcmp(name, index))
             continue;
-        if (!vs_h5_read_column(h5, vs_h5_object(h5, group, name),
-                               strcmp(name, "_index") ? name : "id", table) &&
+        const hid_t object = vs_h5_object(h5, group, name);
+        const char *original = vs_h5_attribute_text(h5, object, VS_ORIGINAL_NAME);
+        if (!vs_h5_read_column(h5, object,
+                               *original                ? original
+                               : strcmp(name, "_index") ? name
+                                                        : "id",
+                               table) &&
             order >= 0)
             vs_tell(h5->context, VARSTAB_NOTE,
                     "%s: the column '%s' is of an unknown kind, and is left out", h5->path, name);

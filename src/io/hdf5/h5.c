@@ -63,7 +63,7 @@ vs_status vs_h5_status(vs_h5 *h5, const char *object) {
         return VARSTAB_OK;
     const char *advice = h5->writing ? "" : "; the file may be truncated or damaged";
     if (strstr(h5->cause, "required filter"))
-        advice = "; install HDF5's plugin for it, or save the file with gzip compression";
+        advice = "; save the file again with gzip or lzf compression, or with none";
     return VS_FAIL(h5->context, "%s: cannot %s%s%s: %s%s", h5->path, h5->writing ? "write" : "read",
                    *object ? " " : "", object, *h5->cause ? h5->cause : "unexpected contents",
                    advice);
@@ -87,6 +87,7 @@ static void detach_from_disk(void *handle) {
 vs_status vs_h5_open(vs_context *context, const char *file, const char *path, bool writing,
                      vs_h5 *h5) {
     *h5 = vs_h5_begin(context, path, writing);
+    vs_h5_provide_lzf();
     hid_t access = vs_h5_own(h5, H5Pcreate(H5P_FILE_ACCESS));
 #if H5_VERSION_GE(1, 12, 1) || (H5_VERSION_GE(1, 10, 7) && !H5_VERSION_GE(1, 11, 0))
     vs_h5_do(h5, H5Pset_file_locking(access, false, true));
@@ -216,6 +217,24 @@ void vs_h5_read_numbers(vs_h5 *h5, hid_t item, const char *member, vs_buffer *nu
         elements[i] = elements[i] == missing ? NAN : elements[i];
     vs_buffer_append(numbers, elements, (size_t)count * sizeof *elements);
     vs_free(&h5->context->scratch, elements);
+}
+
+void vs_h5_spell_integers(vs_h5 *h5, hid_t item, const char *member, const vs_buffer *numbers,
+                          vs_strings *spelling) {
+    const double *values = VS_ITEMS(*numbers, double);
+    bool large = false;
+    for (int64_t i = 0; i < VS_COUNT(*numbers, double); i++)
+        large |= fabs(values[i]) >= 0x1p53;
+    const bool is_signed = large && H5Tget_sign(stored_type(h5, item, member)) == H5T_SGN_2;
+    uint64_t *exact =
+        large ? read_all(h5, item, member, is_signed ? H5T_NATIVE_INT64 : H5T_NATIVE_UINT64) : NULL;
+    for (int64_t i = 0; exact && i < VS_COUNT(*numbers, double); i++) {
+        char text[24];
+        (void)snprintf(text, sizeof text, "%s%llu", values[i] < 0 ? "-" : "",
+                       (unsigned long long)(values[i] < 0 ? -exact[i] : exact[i]));
+        vs_strings_add(spelling, isnan(values[i]) ? "NA" : text);
+    }
+    vs_free(&h5->context->scratch, exact);
 }
 
 hid_t vs_h5_attribute(vs_h5 *h5, hid_t object, const char *name) {

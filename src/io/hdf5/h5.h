@@ -12,6 +12,9 @@
 enum { VS_FORMAT_VERSION = 1 };
 #define VS_RECORD_GROUP "/uns/varstab"
 
+/* The attribute of a column whose own name HDF5 cannot hold. */
+#define VS_ORIGINAL_NAME "original-name"
+
 typedef struct {
     vs_context *context;
     const char *path; /* for messages */
@@ -67,5 +70,12 @@ const char *vs_h5_attribute_text(vs_h5 *h5, hid_t object, const char *name); /* 
 
 /* The number that stands for R's NA in this type, or NaN. */
 double vs_h5_missing_code(hid_t type);
+
+/* Spells the integers of a dataset, if one is too large for a double. */
+void vs_h5_spell_integers(vs_h5 *h5, hid_t item, const char *member, const vs_buffer *numbers,
+                          vs_strings *spelling);
+
+/* Lets HDF5 read chunks that h5py has compressed with LZF. */
+void vs_h5_provide_lzf(void);
 
 #endif

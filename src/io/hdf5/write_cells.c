@@ -58,6 +58,7 @@ static vs_status write_block(const target *t) {
             vs_progress(context, "writing",
                         ((double)first + (double)height * column / view->columns) /
                             (double)matrix->rows);
+            VS_TRY(vs_check_stop(context));
             VS_TRY(vs_view_block(view, first, height, column, count, cells, stride));
             pack(cells, (size_t)stride, size, narrow);
             VS_TRY(

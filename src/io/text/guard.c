@@ -137,11 +137,11 @@ static typical_column find_typical(evidence *e) {
  * asks for more. */
 static const char *judge_values(const evidence *e, const column *c, const typical_column *typical) {
     enum { MOST_COUNTED = 30, FAR_SMALLER = 100 };
+    const int64_t last_row = (e->rows - 1) * e->table->rows / e->rows;
     if (c->observed < FEWEST_TO_JUDGE || c->highest == c->lowest || typical->count < 2)
         return NULL;
-    if (c->whole && c->rising &&
-        c->highest - c->lowest == (double)((e->rows - 1) * e->table->rows / e->rows) &&
-        c->lowest <= 1 && typical->whole < 1)
+    if (c->whole && c->rising && c->highest - c->lowest == (double)last_row && c->lowest <= 1 &&
+        typical->whole < 1)
         return "numbers the rows";
     if ((c->rising || c->falling) && c->observed >= FEWEST_ROWS && typical->agreement > 0.6 &&
         fabs(c->agreement) < 0.3 && c->spread > 0)

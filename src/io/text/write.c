@@ -131,6 +131,7 @@ static vs_status write_all(writer *w, bool transposed) {
     for (int64_t first = 0; first < lines; first += batch) {
         int64_t count = root ? VS_MIN(batch, lines - first) : 0;
         vs_progress(context, "writing", (double)first / (double)lines);
+        VS_TRY(vs_agree(context, NULL, vs_check_stop(context)));
         if (view && transposed)
             VS_TRY(vs_view_fetch(view, (vs_rectangle){0, w->length, first, count}, values, 1,
                                  w->length));
