@@ -13,10 +13,24 @@ static const char *take_alternative(const char *patterns, char pattern[LONGEST_P
     return patterns + length + (patterns[length] == '|');
 }
 
+/* Spaces around a name do not count. */
+static bool fits(const char *pattern, const char *name) {
+    char bare[256];
+    name += strspn(name, " ");
+    size_t length = strlen(name);
+    if (!length || name[length - 1] != ' ' || length >= sizeof bare)
+        return !fnmatch(pattern, name, FNM_CASEFOLD);
+    while (name[length - 1] == ' ')
+        length--;
+    memcpy(bare, name, length);
+    bare[length] = '\0';
+    return !fnmatch(pattern, bare, FNM_CASEFOLD);
+}
+
 bool vs_matches(const char *patterns, const char *name) {
     for (char pattern[LONGEST_PATTERN]; *patterns;) {
         patterns = take_alternative(patterns, pattern);
-        if (!fnmatch(pattern, name, FNM_CASEFOLD))
+        if (fits(pattern, name))
             return true;
     }
     return false;
@@ -27,10 +41,11 @@ int vs_find_name(const char *patterns, const vs_strings *names) {
         patterns = take_alternative(patterns, pattern);
         /* Comparing the first letters is many times faster than fnmatch. */
         const int first = isalpha((unsigned char)*pattern) ? *pattern | 0x20 : 0;
-        for (int i = 0; i < vs_strings_count(names); i++)
-            if ((!first || first == (*vs_string(names, i) | 0x20)) &&
-                !fnmatch(pattern, vs_string(names, i), FNM_CASEFOLD))
+        for (int i = 0; i < vs_strings_count(names); i++) {
+            const char *name = vs_string(names, i);
+            if ((!first || *name == ' ' || first == (*name | 0x20)) && fits(pattern, name))
                 return i;
+        }
     }
     return -1;
 }

@@ -257,3 +257,11 @@ def test_loom_has_its_features_in_rows():
     write_hdf5("in.loom", matrix=Y, **{"layers/other": Y * 2}, **names)
     assert ok("convert in.loom -o out.h5")["sample_names"] == NAMES
     assert np.array_equal(values("out.h5"), Y)
+
+
+@pytest.mark.parametrize("kind", ["Perseus", "DIA-NN report", "XCMS", "MaxQuant"])
+@pytest.mark.parametrize("spelling", ['"{}"', "{} "])
+def test_quotes_and_spaces_hide_no_format(kind, spelling):
+    rows = (line.split("\t") for line in TABLES[kind].splitlines())
+    summary = read(text(map(spelling.format, row) for row in rows))
+    assert summary["inputs"][0]["format"] == kind and np.array_equal(values("out.h5"), Y)

@@ -19,20 +19,31 @@ static vs_status take_row(vs_header_search *s, const vs_top_lines *top, int row,
 
 /* ---- Perseus: "#!{Type}E<tab>E<tab>T", and "#!{C:Group}a<tab>b" for an annotation ---- */
 
+static bool is_marked(const vs_top_lines *top, int row) {
+    const char *line = vs_string(&top->text, row);
+    return !strncmp(line + strspn(line, "\" "), "#!{", 3);
+}
+
 static vs_status read_perseus(vs_header_search *s, const vs_top_lines *top) {
     vs_layout *layout = s->layout;
     VS_TRY(take_row(s, top, 0, "Perseus"));
-    for (int row = 1; row < top->count && !strncmp(vs_string(&top->text, row), "#!{", 3); row++) {
-        const char *line = vs_string(&top->text, row), *end = strchrnul(line, '}');
-        const vs_strings cells = vs_split_line(s, end + (*end != '\0'), layout->width);
+    for (int row = 1; row < top->count && is_marked(top, row); row++) {
+        const vs_strings fields = row_of(s, top, row);
+        const char *mark = strstr(vs_string(&fields, 0), "#!{"),
+                   *end = mark ? strchr(mark, '}') : NULL;
         layout->lines_before = top->numbers[row];
-        if (vs_matches("#!{[CN]:?*}*", line))
-            vs_add_column_note(layout, vs_format(s->work, "%.*s", (int)(end - line) - 5, line + 5),
+        if (!end)
+            continue;
+        vs_strings cells = vs_strings_in(s->work);
+        for (int i = 0; i < layout->width; i++)
+            vs_strings_add(&cells, i ? vs_string(&fields, i) : end + 1);
+        if (vs_matches("#!{[CN]:[!\\}]*", mark))
+            vs_add_column_note(layout, vs_format(s->work, "%.*s", (int)(end - mark) - 5, mark + 5),
                                &cells);
-        if (!vs_matches("#!{Type}*", line))
+        if (!vs_matches("#!{Type}*", mark))
             continue;
         for (int i = 0; i < layout->width; i++)
-            layout->choices[i] = strcmp(vs_string(&cells, i), "E") ? VS_ANNOTATION : VS_VALUE;
+            layout->choices[i] = vs_matches("E", vs_string(&cells, i)) ? VS_VALUE : VS_ANNOTATION;
         layout->id = vs_find_name("T|C|N|M", &cells); /* perhaps none */
     }
     return VARSTAB_OK;
@@ -46,6 +57,8 @@ static vs_status read_msdial(vs_header_search *s, const vs_top_lines *top, int h
     const vs_strings classes = row_of(s, top, 0);
     const int labels = VS_MAX(vs_find_name("?*", &classes), 0);
     vs_values_from(layout, labels + 1);
+    for (int i = labels + 1; i < layout->width; i++) /* a column that somebody has added */
+        layout->choices[i] = *vs_string(&classes, i) ? VS_VALUE : VS_ANNOTATION;
     layout->zero_is_missing = true;
     for (int row = 0; row < header; row++) {
         const vs_strings cells = row_of(s, top, row);
@@ -109,7 +122,7 @@ static vs_status read_progenesis(vs_header_search *s, const vs_top_lines *top) {
 vs_status vs_read_stacked_header(vs_header_search *s, const vs_top_lines *top) {
     if (top->count < 3)
         return VARSTAB_OK;
-    if (!strncmp(vs_string(&top->text, 1), "#!{", 3))
+    if (is_marked(top, 1))
         return read_perseus(s, top);
     const vs_strings first = vs_split_line(s, vs_string(&top->text, 0), top->shapes[0].extent);
     if (*vs_string(&first, 0))

@@ -204,14 +204,18 @@ static vs_status refuse_long(wide_table *w) {
                 form.format ? vs_long_option(context, w->layout, &form)
                             : "--long FEATURE,SAMPLE,VALUE, which names those three columns");
     }
-    if (runs && !w->source->samples_in_rows)
+    return VARSTAB_OK;
+}
+
+static void warn_of_runs(wide_table *w) {
+    const char *runs = w->source->samples_in_rows ? NULL : vs_column_of_runs(&w->scan.table);
+    if (runs)
         vs_caution(w->source, w->storage,
-                   vs_format(&context->scratch,
+                   vs_format(&w->source->context->scratch,
                              "the rows are of several runs, which the column '%s' names, yet each "
                              "column of values is taken for one sample; if the runs hold different "
                              "samples, use --long, or a file for each",
                              runs));
-    return VARSTAB_OK;
 }
 
 /* Leaves what the guard finds among the columns that were taken for their content alone. */
@@ -237,7 +241,8 @@ static vs_status guard_columns(wide_table *w, vs_number_table numbers) {
                         "numbers that are no intensities, and so kept as annotations: %s ('varstab "
                         "info' says why, and --columns overrules it)",
                         vs_strings_summary(&context->scratch, &left, 8)));
-    return scan_table(w);
+    VS_TRY(scan_table(w));
+    return refuse_long(w);
 }
 
 /* A new table of the rows, with the IDs first. */
@@ -372,6 +377,7 @@ static vs_status read_numbers(wide_table *w, vs_table *rows, int64_t *top) {
     inner.start += *top * inner.width;
     inner.rows -= *top + bottom;
     VS_TRY(guard_columns(w, inner));
+    warn_of_runs(w);
     VS_TRY(identify_rows(w, rows));
     return *top || bottom ? drop_total_rows(w, rows, *top, bottom) : VARSTAB_OK;
 }
