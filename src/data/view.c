@@ -98,6 +98,21 @@ static vs_status pack_part(const vs_view *view, vs_rectangle part, vs_buffer *pa
     return VARSTAB_OK;
 }
 
+/* A rank's own whole tiles need none of the copies of a message. Takes them off the `part`. */
+static vs_status fill_in_place(const vs_view *view, vs_rectangle wanted, vs_rectangle *part,
+                               double *out, int64_t stride) {
+    const int64_t first = part->first_row - view->matrix->first_row,
+                  rows = part->rows / VS_TILE * VS_TILE;
+    if (rows <= 0 || first % VS_TILE)
+        return VARSTAB_OK;
+    out +=
+        (part->first_row - wanted.first_row) + (part->first_column - wanted.first_column) * stride;
+    part->first_row += rows;
+    part->rows -= rows;
+    return vs_view_block(view, first, rows, (int)part->first_column - view->first_column,
+                         (int)part->columns, out, stride);
+}
+
 vs_status vs_view_fetch(const vs_view *view, vs_rectangle wanted, double *out, int64_t row_stride,
                         int64_t column_stride) {
     const vs_matrix *matrix = view->matrix;
@@ -114,7 +129,9 @@ vs_status vs_view_fetch(const vs_view *view, vs_rectangle wanted, double *out, i
     vs_status status = VARSTAB_OK;
     for (int rank = 0; rank < world->size && status == VARSTAB_OK; rank++) {
         vs_rectangle part = overlap(held, wishes[rank]);
-        if (part.rows > 0 && part.columns > 0)
+        if (rank == world->rank && row_stride == 1 && part.columns > 0)
+            status = fill_in_place(view, wanted, &part, out, column_stride);
+        if (status == VARSTAB_OK && part.rows > 0 && part.columns > 0)
             status = pack_part(view, part, &exchange.to[rank]);
     }
     VS_TRY(vs_agree(context, NULL, status));
