@@ -37,7 +37,9 @@ static vs_status move_bytes(vs_context *context, const vs_comm *comm, const char
     vs_buffer_reserve(&requests, (2 * (size_t)comm->size + (sent + arriving) / VS_PIECE) *
                                      sizeof(MPI_Request));
     char *next = vs_buffer_reserve(received, arriving);
+    const double waited = context->traffic.seconds;
     VS_TRY(vs_agree_on_memory(context, received->arena));
+    start += context->traffic.seconds - waited; /* which has counted its own time */
 
     for (int rank = 0; rank < comm->size; next += incoming[rank++]) {
         if (rank != comm->rank) {
