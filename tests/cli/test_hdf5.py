@@ -1,5 +1,7 @@
+import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import anndata
 import h5py
@@ -9,7 +11,9 @@ import pytest
 from scipy import sparse
 from support import (
     DATA,
+    SANITIZED,
     close,
+    command,
     dataset,
     fails,
     intensities,
@@ -128,18 +132,18 @@ def test_older_anndata():
         ]
 
 
-@pytest.mark.parametrize("command", ["vsn", "glog", "varfun"])
-def test_anndata_opens_every_result(command):
+@pytest.mark.parametrize("method", ["vsn", "glog", "varfun"])
+def test_anndata_opens_every_result(method):
     write_matrix("in.tsv", intensities(missing=0.1), **{"MS/MS": ["x"] * 400, "": ["y"] * 400})
-    summary = ok(f"{command} in.tsv -o out.h5ad --save-fit fit.h5 --report r.html", 2)
+    summary = ok(f"{method} in.tsv -o out.h5ad --save-fit fit.h5 --report r.html", 2)
     out, fit = anndata.read_h5ad("out.h5ad"), anndata.read_h5ad("fit.h5")
     stored = out.uns["varstab"]
-    assert out.shape == ((400, 0) if command == "varfun" else (5, 400)) and fit.X is None
+    assert out.shape == ((400, 0) if method == "varfun" else (5, 400)) and fit.X is None
     assert (stored["format_version"], stored["grid"], stored["kernel"], stored["command"][1]) == (
         1,
         "2x1",
         summary["kernel"],
-        command,
+        method,
     )
     assert stored["plots"] and all(
         stored["seconds"][part] > 0 for part in ("read", "compute", "communicate", "write")
@@ -274,3 +278,17 @@ def test_a_slash_in_a_name_makes_no_group_and_is_kept():
         file["var"].attrs["column-order"] = ["MS/MS type"]
     ok("convert out.h5ad -o back.tsv")
     assert read_table("back.tsv")["MS/MS type"] == ["x"] * 9
+
+
+def test_many_ranks_write_in_large_requests():
+    if not shutil.which("strace") or SANITIZED:
+        pytest.skip("strace is not installed, or cannot run beside the sanitizers")
+    y = intensities(20000, 50, missing=0.1)
+    write_hdf5("in.h5", X=y.T)
+    tracer = "strace -ff -y -o trace -e trace=pwrite64,pwritev,write,writev".split()
+    subprocess.run([*tracer, *command("convert in.h5 -o out.h5 --quiet", 8)], check=True)
+    calls = "".join(path.read_text() for path in Path().glob("trace.*"))
+    sizes = np.array(re.findall(r"^\w+\(\d+<[^>]*\.out\.h5[^>]*>.* = (\d+)$", calls, re.M), int)
+    print("share in large requests:", sizes[sizes >= 2**20].sum() / sizes.sum())
+    assert sizes[sizes >= 2**20].sum() > 0.8 * y.nbytes
+    close(values("out.h5"), y, 0)
