@@ -187,13 +187,6 @@ static vs_status annotate(vs_data *data, const vs_buffer *placed) {
     return attach_sheet(data->context, VS_OPTION_FEATURE_SHEET, &matrix->feature_table);
 }
 
-/* What rank 0 has learned, and the others need. */
-typedef struct {
-    int64_t features;
-    int reader;
-    bool lines_are_samples, zero_is_missing, integer, text_samples_in_rows;
-} outline;
-
 static void tell_recoded(vs_data *data, int64_t *recoded) {
     vs_context *context = data->context;
     vs_reduce_counts(&context->world, VS_SUM, recoded, VS_RECODED_KINDS);
@@ -209,28 +202,76 @@ static void tell_recoded(vs_data *data, int64_t *recoded) {
                 integers == 1 ? "is" : "are");
 }
 
+/* Gives every rank what it needs to read the one input itself; or no address, if it cannot. */
+static vs_status share_source(vs_context *context, const char *path, const vs_source *own,
+                              vs_source *shared) {
+    vs_buffer address = {.arena = &context->scratch}, samples = {.arena = &context->scratch};
+    int reader = own ? vs_reader_number(own->reader) : 0;
+    *shared = own ? *own : (vs_source){0};
+    if (own && own->address) {
+        vs_buffer_put(&address, own->address);
+        if (own->stored_samples)
+            vs_buffer_append(&samples, own->stored_samples,
+                             (size_t)(own->lines_are_samples ? own->lines : own->line_length) *
+                                 sizeof(int));
+    }
+    vs_broadcast(&context->world, 0, shared, sizeof *shared);
+    vs_broadcast(&context->world, 0, &reader, sizeof reader);
+    VS_TRY(vs_broadcast_buffer(context, 0, &address));
+    VS_TRY(vs_broadcast_buffer(context, 0, &samples));
+    /* Only the numbers and flags hold here; the pointers were rank 0's. */
+    *shared = (vs_source){.context = context,
+                          .path = path,
+                          .reader = vs_reader_of(reader),
+                          .address = address.size ? vs_buffer_text(&address) : NULL,
+                          .lines_are_samples = shared->lines_are_samples,
+                          .lines = shared->lines,
+                          .line_length = shared->line_length,
+                          .lines_at_once = shared->lines_at_once,
+                          .features_at_once = shared->features_at_once,
+                          .blocks = shared->blocks,
+                          .stored_samples = samples.size ? VS_ITEMS(samples, int) : NULL,
+                          .zero_is_missing = shared->zero_is_missing,
+                          .integer = shared->integer};
+    return VARSTAB_OK;
+}
+
+/* Each rank reads its own block, unless the ranks would then unpack the same chunks. Otherwise each
+ * reads a share of the lines, and sends the cells on; a streamed matrix would do that once for
+ * every window. */
+static vs_status read_shared(const vs_source *source, vs_matrix *matrix, int64_t *recoded) {
+    vs_context *context = source->context;
+    const vs_comm *world = &context->world;
+    const int64_t blocks = matrix->grid.down.size,
+                  units = vs_ceiling_divide(source->lines, source->lines_at_once);
+    const bool straddles = blocks > 1 &&
+                           2 * source->features_at_once * (blocks - 1) > matrix->features &&
+                           source->features_at_once > 1;
+    if (source->blocks && !source->stored_samples &&
+        (!straddles || vs_any(world, vs_matrix_streams(matrix))))
+        return source->reader->read_blocks(source, matrix, recoded);
+    const int64_t first = vs_share_start(units, world->size, world->rank) * source->lines_at_once;
+    const int64_t end = vs_share_start(units, world->size, world->rank + 1) * source->lines_at_once;
+    vs_placed_source placed = {*source, .first_line = VS_MIN(first, source->lines),
+                               .lines_after = VS_MAX(source->lines - end, 0)};
+    return vs_redistribute_sources(
+        matrix, &(vs_buffer){.data = (char *)&placed, .size = sizeof placed}, recoded);
+}
+
 static vs_status fill_matrix(vs_data *data, const vs_strings *paths, const vs_buffer *placed) {
     vs_context *context = data->context;
     vs_matrix *matrix = &data->matrix;
     const vs_placed_source *own = VS_ITEMS(*placed, vs_placed_source);
-    vs_buffer address = {.arena = &context->scratch};
-    outline shape = {0};
-    if (own && vs_is_root(context)) {
-        const vs_source *source = &own->source;
-        shape = (outline){matrix->feature_table.rows,
-                          vs_reader_number(source->reader),
-                          source->lines_are_samples,
-                          source->zero_is_missing,
-                          source->integer,
-                          data->text_samples_in_rows};
-        if (vs_strings_count(paths) == 1 && source->address && !source->stored_samples)
-            vs_buffer_put(&address, source->address);
-    }
+    int64_t features = matrix->feature_table.rows, recoded[VS_RECODED_KINDS] = {0};
+    vs_source shared;
     bool wide = false;
     for (int64_t i = 0; i < VS_COUNT(*placed, vs_placed_source); i++)
         wide |= !own[i].source.single;
-    vs_broadcast(&context->world, 0, &shape, sizeof shape);
-    VS_TRY(vs_broadcast_buffer(context, 0, &address));
+    vs_broadcast(&context->world, 0, &features, sizeof features);
+    vs_broadcast(&context->world, 0, &data->text_samples_in_rows,
+                 sizeof data->text_samples_in_rows);
+    VS_TRY(share_source(context, vs_string(paths, 0),
+                        own && vs_strings_count(paths) == 1 ? &own->source : NULL, &shared));
     VS_TRY(vs_broadcast_table(context, &data->arena, &matrix->sample_table));
     VS_TRY(vs_broadcast_record(context, 0, data->record));
     /* It describes these values, and must not pass into the record of every result. */
@@ -238,20 +279,12 @@ static vs_status fill_matrix(vs_data *data, const vs_strings *paths, const vs_bu
         vs_own_record(&data->arena, json_incref(vs_get(data->record, "transformation")));
     json_object_del(data->record, "transformation");
     if (!vs_is_root(context))
-        matrix->feature_table = vs_table_in(&data->arena, data->origin, shape.features);
-    data->text_samples_in_rows = shape.text_samples_in_rows;
-    VS_TRY(vs_matrix_create(context, &data->arena, shape.features, (int)matrix->sample_table.rows,
+        matrix->feature_table = vs_table_in(&data->arena, data->origin, features);
+    VS_TRY(vs_matrix_create(context, &data->arena, features, (int)matrix->sample_table.rows,
                             !vs_any(&context->world, wide), vs_given(context, VS_OPTION_REFERENCE),
                             matrix));
-    const vs_source shared = {.context = context,
-                              .path = vs_string(paths, 0),
-                              .address = vs_buffer_text(&address),
-                              .lines_are_samples = shape.lines_are_samples,
-                              .zero_is_missing = shape.zero_is_missing,
-                              .integer = shape.integer};
-    int64_t recoded[VS_RECODED_KINDS] = {0};
-    VS_TRY(address.size ? vs_reader_of(shape.reader)->read_blocks(&shared, matrix, recoded)
-                        : vs_redistribute_sources(matrix, placed, recoded));
+    VS_TRY(shared.address ? read_shared(&shared, matrix, recoded)
+                          : vs_redistribute_sources(matrix, placed, recoded));
     tell_recoded(data, recoded);
     return VARSTAB_OK;
 }

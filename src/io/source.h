@@ -22,10 +22,11 @@ typedef struct {
     /* Fills the source. */
     vs_status (*open)(vs_source *source, const vs_input *input, const vs_storage *storage);
 
-    /* The cells are stored in lines, each of which is a whole feature or a whole sample. */
+    /* The cells are stored in lines, each of which is a whole feature or a whole sample. With an
+     * `address`, this must work from that alone, on any rank. */
     vs_status (*read)(const vs_source *source, int64_t first, int64_t count, double *values);
 
-    /* Collective, and only for sources that give an `address`: each rank reads its own block. Of
+    /* Collective, and only for sources that have `blocks`: each rank reads its own block. Of
      * the source, only the path, the address and the flags are set. */
     vs_status (*read_blocks)(const vs_source *source, vs_matrix *matrix, int64_t *recoded);
 } vs_reader;
@@ -46,9 +47,11 @@ struct vs_source {
 
     bool lines_are_samples;
     int64_t lines, line_length;
-    int64_t lines_at_once; /* the fewest that are worth reading together */
-    int *stored_samples;   /* which sample each stored one is, or -1; NULL if all are taken */
-    int64_t excluded;      /* samples that the option "exclude" has left out */
+    int64_t lines_at_once;    /* the fewest that are worth reading together */
+    int64_t features_at_once; /* that are unpacked together */
+    bool blocks;              /* any rectangle can be read */
+    int *stored_samples;      /* which sample each stored one is, or -1; NULL if all are taken */
+    int64_t excluded;         /* samples that the option "exclude" has left out */
 
     bool zero_is_missing;
     bool single;          /* float32 holds every cell */

@@ -81,9 +81,8 @@ static vs_status read_sparse(const vs_source *source, const char *path, int64_t 
 }
 
 vs_status vs_h5_read_lines(const vs_source *source, int64_t first, int64_t count, double *values) {
-    const vs_h5_matrix *stored = source->state;
-    return (stored->dense ? read_dense : read_sparse)(source, stored->dataset, first, count,
-                                                      values);
+    return (source->blocks ? read_dense : read_sparse)(source, source->address, first, count,
+                                                       values);
 }
 
 void vs_h5_chunk_shape(vs_h5 *h5, hid_t dataset, hsize_t chunk[2]) {

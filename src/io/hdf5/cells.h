@@ -10,12 +10,6 @@
 bool vs_h5_is_sparse(hid_t object);
 bool vs_h5_has_matrix(vs_h5 *h5);
 
-/* The state of a source in HDF5. */
-typedef struct {
-    const char *dataset;
-    bool dense;
-} vs_h5_matrix;
-
 /* Local. A reader's `read`. The file is open only during the call. */
 vs_status vs_h5_read_lines(const vs_source *source, int64_t first, int64_t count, double *values);
 

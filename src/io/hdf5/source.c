@@ -8,6 +8,12 @@
 
 enum { DEEPEST_SEARCH = 3 };
 
+/* The state of a source while it is opened. */
+typedef struct {
+    const char *dataset;
+    bool dense;
+} stored_matrix;
+
 bool vs_h5_is_sparse(hid_t object) {
     return H5Iget_type(object) == H5I_GROUP && vs_h5_kind(object, "indptr") == H5I_DATASET &&
            vs_h5_kind(object, "data") == H5I_DATASET;
@@ -56,7 +62,7 @@ static bool features_in_rows(const vs_h5 *h5, const vs_source *source) {
            (is_loom(h5) && !vs_given(source->context, VS_OPTION_SAMPLES_IN_ROWS));
 }
 
-static vs_status choose_dataset(vs_h5 *h5, vs_source *source, vs_h5_matrix *m, vs_arena *arena) {
+static vs_status choose_dataset(vs_h5 *h5, vs_source *source, stored_matrix *m, vs_arena *arena) {
     vs_context *context = h5->context;
     vs_strings found = vs_strings_in(&context->scratch), others = found;
     list_matrices(h5, "", 0, &found);
@@ -94,7 +100,7 @@ static vs_status choose_dataset(vs_h5 *h5, vs_source *source, vs_h5_matrix *m, v
 }
 
 /* Fills the shape as the file states it, and all that the source needs to read cells. */
-static vs_status inspect_cells(vs_h5 *h5, vs_source *source, vs_h5_matrix *m, hid_t object,
+static vs_status inspect_cells(vs_h5 *h5, vs_source *source, stored_matrix *m, hid_t object,
                                hsize_t shape[2]) {
     bool by_columns = false;
     hsize_t chunk[2] = {1, 1};
@@ -126,7 +132,9 @@ static vs_status inspect_cells(vs_h5 *h5, vs_source *source, vs_h5_matrix *m, hi
     source->line_length = (int64_t)shape[!by_columns];
     source->lines_at_once = (int64_t)chunk[0];
     source->integer = !isnan(vs_h5_missing_code(type));
-    source->address = m->dense ? m->dataset : NULL;
+    source->address = m->dataset;
+    source->blocks = m->dense;
+    source->features_at_once = (int64_t)chunk[source->lines_are_samples];
     return VARSTAB_OK;
 }
 
@@ -168,7 +176,7 @@ static int leaning(const char *name) {
 
 /* Else the names are strings of the right length beside the matrix, or in an attribute of it. */
 static bool names_nearby(vs_h5 *h5, const vs_source *source, bool of_samples, vs_table *table) {
-    const vs_h5_matrix *m = source->state;
+    const stored_matrix *m = source->state;
     vs_arena *scratch = &h5->context->scratch;
     const char *slash = strrchr(m->dataset, '/');
     hid_t group = vs_h5_object(
@@ -201,7 +209,7 @@ static bool names_in_loom(vs_h5 *h5, int axis, vs_table *table) {
 }
 
 static const char *frame_path(const vs_source *source, int axis) {
-    const vs_h5_matrix *m = source->state;
+    const stored_matrix *m = source->state;
 
     if (axis == 0)
         return "/obs";
@@ -212,7 +220,7 @@ static const char *frame_path(const vs_source *source, int axis) {
 
 static vs_status read_axis(vs_h5 *h5, vs_source *source, hid_t object, int axis, int64_t length,
                            vs_arena *tables) {
-    const vs_h5_matrix *m = source->state;
+    const stored_matrix *m = source->state;
     bool of_samples = axis == features_in_rows(h5, source);
     vs_table *table = of_samples ? &source->samples : &source->features;
     if (source->has_extras) {
@@ -247,7 +255,7 @@ static vs_status choose_samples(vs_source *source, const vs_storage *storage) {
 
 /* A damaged summary does not keep the values from being read. */
 static void find_transformation(vs_h5 h5, vs_source *source, vs_arena *arena) {
-    const vs_h5_matrix *m = source->state;
+    const stored_matrix *m = source->state;
     json_t *record;
     if (strcmp(m->dataset, "/X") != 0 || vs_h5_read_record(&h5, &record) != VARSTAB_OK ||
         !vs_get(record, "transformation"))
@@ -260,7 +268,7 @@ static void find_transformation(vs_h5 h5, vs_source *source, vs_arena *arena) {
 static vs_status open_hdf5(vs_source *source, const vs_input *input, const vs_storage *storage) {
     vs_context *context = source->context;
     vs_arena *arena = storage->arena, *tables = storage->tables;
-    vs_h5_matrix *m = VS_NEW(arena, vs_h5_matrix, 1);
+    stored_matrix *m = VS_NEW(arena, stored_matrix, 1);
     VS_TRY(vs_check_memory(context, arena));
     source->state = m;
     vs_h5 h5;

@@ -10,6 +10,7 @@ typedef struct {
     vs_source source;
     int32_t *rows; /* of each feature, or -1; NULL if they keep their places */
     int first_sample;
+    int64_t first_line, lines_after; /* that are left to other ranks */
 } vs_placed_source;
 
 /* The ranks take the files in turn and open them; rank 0 joins their features by ID. Leaves the

@@ -61,9 +61,12 @@ static vs_status supply(void *state, bool restart, vs_redistribution *redistribu
         int64_t unit =
             VS_MAX(VS_MIN(source->lines_at_once, LARGEST_BATCH / source->line_length), 1);
         int64_t count = VS_MAX(BATCH_CELLS / source->line_length / unit, 1) * unit;
-        count = VS_MIN(count, source->lines - d->line);
-        VS_TRY(send_lines(placed, d->line, count, d->recoded, redistribution));
-        d->line = (d->line + count) % source->lines;
+        const int64_t own = source->lines - placed->first_line - placed->lines_after;
+        count = VS_MIN(count, own - d->line);
+        VS_TRY(count ? send_lines(placed, placed->first_line + d->line, count, d->recoded,
+                                  redistribution)
+                     : VARSTAB_OK);
+        d->line = d->line + count < own ? d->line + count : 0;
         d->source += d->line == 0;
     }
     *more = d->source < VS_COUNT(*d->placed, vs_placed_source);
