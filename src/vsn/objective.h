@@ -6,6 +6,9 @@
  * With rho = M / SSE and s half the gradient of SSE, the Hessian is
  *     H = K - (2 rho / SSE) s s',    K = B - rho G,
  * where B is 2x2 blocks and G comes from the row means. K has one diagonal block for each stratum.
+ *
+ * Z has two columns for each stratum, which move all of its samples alike. K is nearly singular
+ * along them, so the preconditioner treats them apart, by W = Z - inverse(B) K Z and S = W' K Z.
  */
 #ifndef VS_VSN_OBJECTIVE_H
 #define VS_VSN_OBJECTIVE_H
