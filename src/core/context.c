@@ -117,3 +117,10 @@ vs_status vs_check_stop(vs_context *context) {
     vs_set_error(context, "stopped while reading or writing; run the same command again to resume");
     return VARSTAB_INTERRUPTED;
 }
+
+vs_status vs_check_stop_reading(vs_context *context) {
+    enum { PATIENCE = 32 };
+    context->reads_since_stop =
+        context->stop_requested ? VS_MIN(context->reads_since_stop + 1, PATIENCE) : 0;
+    return context->reads_since_stop == PATIENCE ? vs_check_stop(context) : VARSTAB_OK;
+}

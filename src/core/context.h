@@ -49,6 +49,7 @@ struct varstab_context {
     void *handler_user;
 
     volatile sig_atomic_t stop_requested;
+    int reads_since_stop;
     /* Temporary names of outputs, in fixed storage because a signal handler reads them. */
     char staged[VS_STAGED_FILES][PATH_MAX];
 };
@@ -87,6 +88,10 @@ static inline bool vs_is_root(const vs_context *context) {
 /* Local, for reading and writing, which have nothing to save: VARSTAB_INTERRUPTED if a run with a
  * checkpoint has been asked to stop. */
 vs_status vs_check_stop(vs_context *context);
+
+/* The same, but only after some megabytes more: a read that is nearly done goes on to the fit,
+ * which leaves a checkpoint. */
+vs_status vs_check_stop_reading(vs_context *context);
 
 int vs_threads(const vs_context *context);
 

@@ -75,7 +75,7 @@ vs_status vs_input_stream(vs_context *context, vs_arena *arena, const vs_input *
 
 vs_status vs_input_read(vs_context *context, const char *path, gzFile stream, void *bytes,
                         size_t *size) {
-    VS_TRY(vs_check_stop(context));
+    VS_TRY(vs_check_stop_reading(context));
     int count = gzread(stream, bytes, (unsigned)*size), error;
     (void)gzerror(stream, &error);
     if (error == Z_ERRNO)

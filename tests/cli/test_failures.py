@@ -282,7 +282,7 @@ class TestCheckpoints:
         assert ok(arguments)["passes"] < plain["passes"] and same_bits("plain.h5", "out.h5")
 
     def test_a_stop_while_reading_is_heard(self):
-        write_matrix("in.tsv", intensities(20000))
+        write_matrix("in.tsv", intensities(60000))
         done = run(
             "vsn in.tsv -o out.h5 --checkpoint state", **fault("read", -signal.SIGUSR1, "in.tsv", 3)
         )

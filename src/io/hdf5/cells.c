@@ -150,7 +150,7 @@ static vs_status refill(vs_matrix *matrix, void *state) {
             VS_TRY(vs_h5_status(&h5, source->address));
             if (reader->recoded)
                 vs_count_recoded(source, cells, (int64_t)(size[0] * size[1]), 1, reader->recoded);
-            VS_TRY(reader->recoded ? vs_check_stop(context) : VARSTAB_OK);
+            VS_TRY(reader->recoded ? vs_check_stop_reading(context) : VARSTAB_OK);
             VS_TRY(put_batch(source, matrix, start, size, cells));
         }
     return vs_unwind(context, mark, VARSTAB_OK);

@@ -18,7 +18,7 @@ static vs_status send_lines(const vs_placed_source *placed, int64_t first, int64
     double *value = vs_reallocate(&context->scratch, NULL,
                                   (size_t)(count * source->line_length) * sizeof *value);
     VS_TRY(vs_check_memory(context, NULL));
-    VS_TRY(vs_check_stop(context));
+    VS_TRY(vs_check_stop_reading(context));
     VS_TRY(source->reader->read(source, first, count, value));
     const bool by_sample = source->lines_are_samples;
     const int64_t length = source->line_length, first_feature = by_sample ? 0 : first,
