@@ -96,13 +96,15 @@ static vs_status write_whole_samples(const target *t) {
     return VARSTAB_OK;
 }
 
-/* Collective. A streamed block would be read again for every round of trading. */
+/* Collective. A small file gains nothing, and a streamed block would be read again for every round
+ * of trading. */
 static bool has_small_pieces(const vs_output *output) {
     enum { LONGEST_TRADED = 1 << 22 };
     const vs_matrix *matrix = output->values->matrix;
     const int64_t blocks = matrix->grid.down.size,
                   cell = output->single ? sizeof(float) : sizeof(double);
     return !vs_any(&matrix->context->world, vs_matrix_streams(matrix)) && blocks > 1 &&
+           matrix->features * output->values->samples * cell >= (int64_t)2 * LARGE_REQUEST &&
            matrix->features / blocks * cell < LARGE_REQUEST && matrix->features <= LONGEST_TRADED;
 }
 
