@@ -8,12 +8,6 @@
 
 enum { DEEPEST_SEARCH = 3 };
 
-/* The state of a source while it is opened. */
-typedef struct {
-    const char *dataset;
-    bool dense;
-} stored_matrix;
-
 bool vs_h5_is_sparse(hid_t object) {
     return H5Iget_type(object) == H5I_GROUP && vs_h5_kind(object, "indptr") == H5I_DATASET &&
            vs_h5_kind(object, "data") == H5I_DATASET;
@@ -62,7 +56,7 @@ static bool features_in_rows(const vs_h5 *h5, const vs_source *source) {
            (is_loom(h5) && !vs_given(source->context, VS_OPTION_SAMPLES_IN_ROWS));
 }
 
-static vs_status choose_dataset(vs_h5 *h5, vs_source *source, stored_matrix *m, vs_arena *arena) {
+static vs_status choose_dataset(vs_h5 *h5, vs_source *source, vs_arena *arena) {
     vs_context *context = h5->context;
     vs_strings found = vs_strings_in(&context->scratch), others = found;
     list_matrices(h5, "", 0, &found);
@@ -83,15 +77,15 @@ static vs_status choose_dataset(vs_h5 *h5, vs_source *source, stored_matrix *m, 
             context, "%s: there is no two-dimensional dataset of numbers%s", source->path,
             vs_h5_kind(h5->file, "/uns/varstab") == H5I_GROUP ? "; this is a saved fit or a table"
                                                               : "");
-    m->dataset = vs_format(arena, "/%s", wanted + strspn(wanted, "/"));
+    source->address = vs_format(arena, "/%s", wanted + strspn(wanted, "/"));
     hid_t object = vs_h5_kind(h5->file, wanted) == H5I_BADID ? H5I_INVALID_HID
                                                              : vs_h5_object(h5, h5->file, wanted);
     if (object < 0 || (!vs_h5_is_sparse(object) && !is_dense(h5, object)))
         return VS_FAIL(context, "%s: %s is %s; the file's matrices are: %s", source->path,
-                       m->dataset, object < 0 ? "not there" : "not a matrix of numbers",
+                       source->address, object < 0 ? "not there" : "not a matrix of numbers",
                        *list ? list : "none");
     for (int64_t i = 0; i < vs_strings_count(&found); i++)
-        if (strcmp(vs_string(&found, i), m->dataset) != 0)
+        if (strcmp(vs_string(&found, i), source->address) != 0)
             vs_strings_add(&others, vs_string(&found, i));
     if (vs_strings_count(&others) && !vs_given(context, VS_OPTION_DATASET))
         source->remarks = vs_format(arena, "; --dataset chooses among the others: %s",
@@ -100,12 +94,11 @@ static vs_status choose_dataset(vs_h5 *h5, vs_source *source, stored_matrix *m, 
 }
 
 /* Fills the shape as the file states it, and all that the source needs to read cells. */
-static vs_status inspect_cells(vs_h5 *h5, vs_source *source, stored_matrix *m, hid_t object,
-                               hsize_t shape[2]) {
+static vs_status inspect_cells(vs_h5 *h5, vs_source *source, hid_t object, hsize_t shape[2]) {
     bool by_columns = false;
     hsize_t chunk[2] = {1, 1};
-    m->dense = !vs_h5_is_sparse(object);
-    if (m->dense) {
+    source->blocks = !vs_h5_is_sparse(object);
+    if (source->blocks) {
         vs_h5_shape(h5, object, shape);
         vs_h5_chunk_shape(h5, object, chunk);
     } else {
@@ -120,11 +113,11 @@ static vs_status inspect_cells(vs_h5 *h5, vs_source *source, stored_matrix *m, h
         by_columns = strstr(vs_h5_attribute_text(h5, object, "encoding-type"), "csc") ||
                      strstr(vs_h5_attribute_text(h5, object, "h5sparse_format"), "csc");
     }
-    hid_t type = vs_h5_type(h5, m->dense ? object : vs_h5_object(h5, object, "data"));
-    VS_TRY(vs_h5_status(h5, m->dataset));
+    hid_t type = vs_h5_type(h5, source->blocks ? object : vs_h5_object(h5, object, "data"));
+    VS_TRY(vs_h5_status(h5, source->address));
     if (!shape[0] || !shape[1] || shape[0] > INT_MAX || shape[1] > INT_MAX)
         return VS_FAIL(h5->context, "%s: %s is %llu x %llu; each side must be from 1 to %d",
-                       source->path, m->dataset, (unsigned long long)shape[0],
+                       source->path, source->address, (unsigned long long)shape[0],
                        (unsigned long long)shape[1], INT_MAX);
     source->single = H5Tget_size(type) <= (H5Tget_class(type) == H5T_FLOAT ? 4U : 2U);
     source->lines_are_samples = by_columns == features_in_rows(h5, source);
@@ -132,8 +125,6 @@ static vs_status inspect_cells(vs_h5 *h5, vs_source *source, stored_matrix *m, h
     source->line_length = (int64_t)shape[!by_columns];
     source->lines_at_once = (int64_t)chunk[0];
     source->integer = !isnan(vs_h5_missing_code(type));
-    source->address = m->dataset;
-    source->blocks = m->dense;
     source->features_at_once = (int64_t)chunk[source->lines_are_samples];
     return VARSTAB_OK;
 }
@@ -176,11 +167,11 @@ static int leaning(const char *name) {
 
 /* Else the names are strings of the right length beside the matrix, or in an attribute of it. */
 static bool names_nearby(vs_h5 *h5, const vs_source *source, bool of_samples, vs_table *table) {
-    const stored_matrix *m = source->state;
     vs_arena *scratch = &h5->context->scratch;
-    const char *slash = strrchr(m->dataset, '/');
+    const char *slash = strrchr(source->address, '/');
     hid_t group = vs_h5_object(
-        h5, h5->file, vs_format(scratch, "%.*s", (int)(slash - m->dataset) + 1, m->dataset));
+        h5, h5->file,
+        vs_format(scratch, "%.*s", (int)(slash - source->address) + 1, source->address));
     vs_strings names = vs_h5_members(h5, group);
     hid_t best = H5I_INVALID_HID;
     int best_score = source->lines == source->line_length ? 0 : INT_MIN;
@@ -209,18 +200,15 @@ static bool names_in_loom(vs_h5 *h5, int axis, vs_table *table) {
 }
 
 static const char *frame_path(const vs_source *source, int axis) {
-    const stored_matrix *m = source->state;
-
     if (axis == 0)
         return "/obs";
     if (!source->other_features)
         return "/var";
-    return m->dataset[strlen("/raw")] == '.' ? "/raw.var" : "/raw/var";
+    return source->address[strlen("/raw")] == '.' ? "/raw.var" : "/raw/var";
 }
 
 static vs_status read_axis(vs_h5 *h5, vs_source *source, hid_t object, int axis, int64_t length,
                            vs_arena *tables) {
-    const stored_matrix *m = source->state;
     bool of_samples = axis == features_in_rows(h5, source);
     vs_table *table = of_samples ? &source->samples : &source->features;
     if (source->has_extras) {
@@ -228,7 +216,7 @@ static vs_status read_axis(vs_h5 *h5, vs_source *source, hid_t object, int axis,
         if (table->rows != length)
             return VS_FAIL(h5->context, "%s: %s has %lld rows, but that side of %s is %lld long",
                            source->path, frame_path(source, axis), (long long)table->rows,
-                           m->dataset, (long long)length);
+                           source->address, (long long)length);
         if (vs_table_column(table, 0)->kind != VS_TEXT)
             *table = vs_table_with_ids(table, vs_table_column(table, 0));
     } else {
@@ -255,9 +243,8 @@ static vs_status choose_samples(vs_source *source, const vs_storage *storage) {
 
 /* A damaged summary does not keep the values from being read. */
 static void find_transformation(vs_h5 h5, vs_source *source, vs_arena *arena) {
-    const stored_matrix *m = source->state;
     json_t *record;
-    if (strcmp(m->dataset, "/X") != 0 || vs_h5_read_record(&h5, &record) != VARSTAB_OK ||
+    if (strcmp(source->address, "/X") != 0 || vs_h5_read_record(&h5, &record) != VARSTAB_OK ||
         !vs_get(record, "transformation"))
         return;
     source->transformation = vs_own_record(arena, json_incref(vs_get(record, "transformation")));
@@ -268,26 +255,24 @@ static void find_transformation(vs_h5 h5, vs_source *source, vs_arena *arena) {
 static vs_status open_hdf5(vs_source *source, const vs_input *input, const vs_storage *storage) {
     vs_context *context = source->context;
     vs_arena *arena = storage->arena, *tables = storage->tables;
-    stored_matrix *m = VS_NEW(arena, stored_matrix, 1);
-    VS_TRY(vs_check_memory(context, arena));
-    source->state = m;
     vs_h5 h5;
     hsize_t shape[2] = {0};
     VS_TRY(vs_h5_open(context, input->path, input->path, false, &h5));
     VS_TRY(vs_h5_check_version(&h5));
-    VS_TRY(choose_dataset(&h5, source, m, arena));
-    hid_t object = vs_h5_object(&h5, h5.file, m->dataset);
-    VS_TRY(inspect_cells(&h5, source, m, object, shape));
-    source->other_features = !strcmp(m->dataset, "/raw/X") || !strcmp(m->dataset, "/raw.X");
-    source->has_extras = (source->other_features || !strcmp(m->dataset, "/X") ||
-                          !strncmp(m->dataset, "/layers/", strlen("/layers/"))) &&
+    VS_TRY(choose_dataset(&h5, source, arena));
+    hid_t object = vs_h5_object(&h5, h5.file, source->address);
+    VS_TRY(inspect_cells(&h5, source, object, shape));
+    source->other_features =
+        !strcmp(source->address, "/raw/X") || !strcmp(source->address, "/raw.X");
+    source->has_extras = (source->other_features || !strcmp(source->address, "/X") ||
+                          !strncmp(source->address, "/layers/", strlen("/layers/"))) &&
                          vs_h5_kind(h5.file, frame_path(source, 0)) != H5I_BADID &&
                          vs_h5_kind(h5.file, frame_path(source, 1)) != H5I_BADID;
     source->format = vs_format(arena, "%s, %s%s",
                                source->has_extras ? "AnnData"
                                : is_loom(&h5)     ? "loom"
                                                   : "HDF5",
-                               m->dense ? "" : "sparse ", m->dataset);
+                               source->blocks ? "" : "sparse ", source->address);
     find_transformation(h5, source, arena);
     for (int axis = 0; axis < 2; axis++)
         VS_TRY(read_axis(&h5, source, object, axis, (int64_t)shape[axis], tables));
