@@ -8,6 +8,7 @@
 #include "core/record.h"
 #include "data/each_sample.h"
 #include "normalize/step.h"
+#include "normalize/stray.h"
 #include "numerics/anderson.h"
 #include "numerics/distributions.h"
 #include "numerics/order.h"
@@ -95,19 +96,17 @@ static void evaluate(sample *s, bool rescale, double *sums) {
         kernels->calibration_sums(s->h + i, &s->terms[i / VS_STRIP], sums);
 }
 
-/* As in a joint fit: the slope of its logarithms on the reference's is under a third, and clearly
- * under a half. Only features above the knee count, where offsets matter little. */
+/* Only features above the knee count, where offsets matter little. */
 static bool is_stray(const sample *s, const double *column) {
-    double n = 0, su = 0, sv = 0, suu = 0, suv = 0, svv = 0;
+    vs_slope_sums sums = {0};
     for (const anchor *next = s->job->anchors; next < s->job->anchors + s->job->count; next++) {
         const double u = next->log_intensity - log(s->job->n->h.knee), v = log(column[next->row]);
         if (u > 0 && isfinite(v))
-            n++, su += u, sv += v, suu += u * u, suv += u * v, svv += v * v;
+            vs_slope_add(&sums, u, v);
     }
-    suu -= su * su / n;
-    const double slope = (suv - su * sv / n) / suu,
-                 error = sqrt(fmax((svv - sv * sv / n) / suu - slope * slope, 0) / (n - 2));
-    return slope < 1.0 / 3 && slope + 3 * error < 0.5;
+    double error;
+    const double slope = vs_slope(&sums, &error);
+    return vs_is_stray_slope(slope, error, 1);
 }
 
 static bool converge(sample *s, vs_anderson *anderson, double ridge, double tolerance,

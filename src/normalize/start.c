@@ -4,6 +4,7 @@
 
 #include "core/record.h"
 #include "data/subsample.h"
+#include "normalize/stray.h"
 #include "numerics/order.h"
 
 enum { POLISH_ROUNDS = 2, FEWEST_RATIOS = 3, FEWEST_FOR_SLOPE = 15 };
@@ -47,26 +48,18 @@ static void match_medians(const polish *p) {
  * matter little. Gives the slope and its standard error, or NaN. */
 static void find_slope(const polish *p, int sample, double middle, double *slope, double *error) {
     const double *x = vs_subsample_column(&p->logs, sample);
-    double n = 0, su = 0, sv = 0, suu = 0, suv = 0, svv = 0;
+    vs_slope_sums sums = {0};
     for (int i = 0; i < p->logs.rows; i++) {
         const double v = x[i] + p->b[sample] - middle, mean = p->row_mean[i] - middle;
         const double u = mean + (mean - v) / (p->row_count[i] - 1);
-        if (!(u > 0))
-            continue;
-        n++;
-        su += u;
-        sv += v;
-        suu += u * u;
-        suv += u * v;
-        svv += v * v;
+        if (u > 0)
+            vs_slope_add(&sums, u, v);
     }
-    suu -= su * su / n;
-    *slope = n < FEWEST_FOR_SLOPE ? NAN : (suv - su * sv / n) / suu;
-    *error = sqrt(fmax((svv - sv * sv / n) / suu - *slope * *slope, 0) / (n - 2));
+    *error = NAN;
+    *slope = sums.n < FEWEST_FOR_SLOPE ? NAN : vs_slope(&sums, error);
 }
 
-/* A stray has less than a third of the usual slope, and clearly less than half of it. `slopes` has
- * room for three numbers a sample. */
+/* `slopes` has room for three numbers a sample. */
 static bool find_strays(const polish *p, double *slopes) {
     const int samples = p->logs.columns;
     double *errors = slopes + samples, *sorted = errors + samples;
@@ -78,7 +71,7 @@ static bool find_strays(const polish *p, double *slopes) {
     vs_copy(sorted, slopes, samples);
     const double usual = vs_local_quantile(sorted, samples, 0.5);
     for (int j = 0; samples > 2 && usual > 0.5 && j < samples; j++)
-        found |= p->stray[j] = slopes[j] < usual / 3 && slopes[j] + 3 * errors[j] < usual / 2;
+        found |= p->stray[j] = vs_is_stray_slope(slopes[j], errors[j], usual);
     return found;
 }
 
