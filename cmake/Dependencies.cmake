@@ -9,6 +9,7 @@ find_package(Iconv REQUIRED)
 find_package(LibArchive 3.3 REQUIRED)
 find_package(EXPAT REQUIRED)
 find_package(LZF REQUIRED)
+find_package(Deflate REQUIRED)
 
 # FindHDF5 has h5pcc compile a file in the build folder, which fails if that path holds a space. Its
 # plain search then needs to be told the wrapper's folders.
@@ -34,4 +35,4 @@ target_include_directories(varstab_dependencies SYSTEM INTERFACE ${HDF5_INCLUDE_
 target_link_libraries(
   varstab_dependencies INTERFACE MPI::MPI_C OpenMP::OpenMP_C ScaLAPACK::ScaLAPACK ${HDF5_C_LIBRARIES}
                                  ${GSL_LIBRARY} Jansson::Jansson ZLIB::ZLIB Iconv::Iconv
-                                 LibArchive::LibArchive EXPAT::EXPAT LZF::LZF m)
+                                 LibArchive::LibArchive EXPAT::EXPAT LZF::LZF Deflate::Deflate m)

@@ -7,7 +7,7 @@ build=${VARSTAB_BUILD:-$root/build}
 # shellcheck disable=SC2034 # used by the scripts that source this one
 build_packages=(gcc libc6-dev make cmake pkg-config libopenmpi-dev openmpi-bin libhdf5-openmpi-dev
   libscalapack-openmpi-dev libopenblas-dev libgsl-dev libjansson-dev zlib1g-dev libarchive-dev libexpat1-dev
-  liblzf-dev)
+  liblzf-dev libdeflate-dev)
 
 # shellcheck disable=SC2034
 test_packages=(libcmocka-dev python3-pytest python3-anndata python3-h5py python3-scipy)

@@ -1,0 +1,2 @@
+include(PlainLibrary)
+varstab_find_plain_library(Deflate libdeflate libdeflate.h deflate)
