@@ -16,7 +16,8 @@ set_target_properties(varstab PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${
 target_include_directories(varstab PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                           $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(varstab PUBLIC MPI::MPI_C PRIVATE $<BUILD_INTERFACE:varstab_dependencies>)
-target_link_options(varstab PRIVATE LINKER:--as-needed "LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map")
+# Jansson and HDF5 keep pointers into the library, so it must stay once it is loaded.
+target_link_options(varstab PRIVATE LINKER:--as-needed LINKER:-z,nodelete "LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map")
 # A C++ caller would otherwise need the library of the old C++ bindings.
 target_compile_definitions(varstab INTERFACE OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)
 

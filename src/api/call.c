@@ -37,6 +37,8 @@ static void use_plain_numbers(vs_context *context) {
 
 void vs_enter(vs_context *context) {
     context->error[0] = '\0';
+    context->traffic.sends = 0;
+    vs_forget_refusal();
     json_array_clear(context->warnings);
     gsl_error_handler_t *handler = gsl_set_error_handler_off(); /* GSL's own aborts */
     vs_defer(&context->scratch, restore_gsl_handler, &handler, sizeof handler);
@@ -44,12 +46,11 @@ void vs_enter(vs_context *context) {
 }
 
 vs_status vs_leave(vs_context *context, vs_status status) {
-    status = vs_check_mpi(context, status);
+    status = vs_agree(context, NULL, status);
     vs_release(&context->scratch, 0);
     context->scratch.refused = 0;
     if (status == VARSTAB_INTERRUPTED)
         context->stop_requested = 0;
-    (void)vs_record_was_refused(true);
     varstab_abandon_outputs(context);
     if (status == VARSTAB_OK)
         context->error[0] = '\0';
@@ -77,7 +78,9 @@ vs_status vs_leave_with_data(vs_context *context, vs_status status, double start
                              vs_data **data) {
     if (status == VARSTAB_OK) {
         (*data)->read_seconds = vs_now() - started;
+        (*data)->read_sends = vs_total(&context->world, context->traffic.sends);
         json_array_extend(vs_list_at((*data)->record, "warnings"), context->warnings);
+        status = vs_agree_on_memory(context, &(*data)->arena);
     }
     status = vs_leave(context, status);
     if (status != VARSTAB_OK) {

@@ -7,7 +7,8 @@
 /* Local. Clears the last call's error and warnings. */
 void vs_enter(vs_context *context);
 
-/* Releases the scratch, removes half-written files after a failure, and passes `status` on. */
+/* Collective. Releases the scratch, removes half-written files after a failure, and passes `status`
+ * on. */
 vs_status vs_leave(vs_context *context, vs_status status);
 
 /* Collective. The handle is set even on failure, unless there was no memory for it. */

@@ -54,6 +54,8 @@ static vs_status record_run(vs_result *result, double seconds, vs_traffic before
     vs_put_count(vs_object_at(record, "communication"), "messages",
                  after.messages - before.messages);
     vs_put_count(vs_object_at(record, "communication"), "bytes", after.bytes - before.bytes);
+    vs_put_count(vs_object_at(record, "communication"), "read_sends", data->read_sends);
+    vs_put_count(vs_object_at(record, "communication"), "write_sends", 0);
     double waiting = after.seconds - before.seconds, peak = vs_peak_memory();
     vs_reduce(&context->world, VS_HIGHEST, &peak, 1);
     vs_put_number(record, "peak_memory", peak);
@@ -96,6 +98,7 @@ static vs_status run(vs_data *data, const char *name, method *work, const vs_res
     VS_TRY(vs_result_create(context, data->origin, data, result));
     vs_put_text((*result)->record, "method", name);
     record_data(*result);
+    VS_TRY(vs_agree_on_memory(context, NULL));
     data->matrix.passes = 0;
     VS_TRY(ask_about_columns(data, work(*result, fit)));
     VS_TRY(vs_agree_on_memory(context, &(*result)->arena));

@@ -161,6 +161,7 @@ static vs_status publish(vs_context *context, const outputs *all) {
     for (int i = 0; i < all->count; i++)
         if (all->hdf5[i])
             VS_TRY(vs_stamp_hdf5(&all->files[i]));
+    VS_TRY(vs_check_memory(context, NULL));
     for (int i = 0; i < all->count; i++)
         VS_TRY(vs_publish(context, all->files[i].staged, all->files[i].path));
     if (vs_given(context, VS_OPTION_CHECKPOINT))
@@ -168,14 +169,18 @@ static vs_status publish(vs_context *context, const outputs *all) {
     return VARSTAB_OK;
 }
 
+/* In place, since nothing may fail once the files are published. */
 static void record_writing(vs_result *result, double started) {
-    json_t *times = vs_object_at(result->record, "seconds");
+    vs_context *context = result->context;
+    json_t *times = vs_get(result->record, "seconds");
     double figures[] = {vs_now() - started, vs_peak_memory()};
-    vs_reduce(&result->context->world, VS_HIGHEST, figures, VS_LENGTH(figures));
-    vs_put_number(times, "write", figures[0]);
-    vs_put_number(times, "total",
+    vs_reduce(&context->world, VS_HIGHEST, figures, VS_LENGTH(figures));
+    json_real_set(vs_get(times, "write"), figures[0]);
+    json_real_set(vs_get(times, "total"),
                   vs_get_number(times, "read") + vs_get_number(times, "fit") + figures[0]);
-    vs_put_number(result->record, "peak_memory", figures[1]);
+    json_real_set(vs_get(result->record, "peak_memory"), figures[1]);
+    json_integer_set(vs_get(result->record, "communication.write_sends"),
+                     vs_total(&context->world, context->traffic.sends));
 }
 
 static vs_status write_all(vs_result *result) {
@@ -198,6 +203,7 @@ static vs_status write_all(vs_result *result) {
             VS_TRY(write_one(result, written[i], &all));
     if (all.count)
         record_writing(result, started);
+    VS_TRY(vs_agree_on_memory(context, &result->arena));
     VS_TRY(vs_agree(context, NULL, vs_is_root(context) ? publish(context, &all) : VARSTAB_OK));
     if (all.count)
         record_writing(result, started);

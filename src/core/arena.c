@@ -17,7 +17,23 @@ struct vs_block {
     uint64_t serial;
 };
 
+static _Thread_local size_t refused_in_thread;
+
+void vs_note_refusal(size_t bytes) {
+    if (!refused_in_thread)
+        refused_in_thread = bytes ? bytes : 1;
+}
+
+size_t vs_refusal_in_thread(void) {
+    return refused_in_thread;
+}
+
+void vs_forget_refusal(void) {
+    refused_in_thread = 0;
+}
+
 static void *refuse(vs_arena *arena, size_t bytes) {
+    vs_note_refusal(bytes);
     if (!arena->refused)
         arena->refused = bytes ? bytes : 1;
     return NULL;

@@ -16,6 +16,12 @@ typedef struct {
     size_t refused; /* bytes of the first allocation that failed, or 0 */
 } vs_arena;
 
+/* A thread also remembers its first refusal, by any arena or by Jansson, until the next public
+ * call. So one in a short-lived arena is neither lost nor taken for another fault. */
+void vs_note_refusal(size_t bytes);
+size_t vs_refusal_in_thread(void);
+void vs_forget_refusal(void);
+
 /* Zeroed and aligned to a cache line. NULL on failure; never NULL merely for a count of 0. */
 void *vs_allocate(vs_arena *arena, size_t count, size_t size);
 #define VS_NEW(arena, type, count) ((type *)vs_allocate(arena, (size_t)(count), sizeof(type)))

@@ -26,12 +26,9 @@ void vs_set_error(vs_context *context, const char *format, ...) {
 }
 
 vs_status vs_check_memory(vs_context *context, const vs_arena *arena) {
-    size_t refused = arena && arena->refused ? arena->refused : context->scratch.refused;
+    const size_t refused = arena && arena->refused ? arena->refused : vs_refusal_in_thread();
     if (!refused)
-        return vs_record_was_refused(false)
-                   ? VS_FAIL(context, "rank %d ran out of memory for the summary",
-                             context->world.rank)
-                   : VARSTAB_OK;
+        return VARSTAB_OK;
     return VS_FAIL(context,
                    "rank %d ran out of memory asking for %.0f MB; use more ranks, or --memory to "
                    "stream the matrix",

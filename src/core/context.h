@@ -20,7 +20,8 @@ enum { VS_MESSAGE_SIZE = 2048, VS_STAGED_FILES = 6 };
 typedef struct {
     double seconds;
     int64_t messages, bytes;
-    bool failed; /* MPI has returned an error, as the caller's handler may let it */
+    int64_t sends; /* to single ranks, in the public call in progress */
+    bool failed;   /* MPI has returned an error, as the caller's handler may let it */
 } vs_traffic;
 
 /* A set of ranks. A communicator of one makes no MPI calls, so it may be used from any thread. */
@@ -70,7 +71,8 @@ void vs_set_error(vs_context *context, const char *format, ...)
 #define VS_MISUSE(context, ...) (vs_set_error(context, __VA_ARGS__), VARSTAB_BAD_USAGE)
 #define VS_DIVERGE(context, ...) (vs_set_error(context, __VA_ARGS__), VARSTAB_NOT_CONVERGED)
 
-/* Fails if the arena or the context's scratch has refused an allocation. */
+/* Fails if an allocation was refused: in this thread, or by the arena, which may be another
+ * thread's. */
 vs_status vs_check_memory(vs_context *context, const vs_arena *arena);
 
 /* Releases scratch back to `mark` and passes `status` on. */

@@ -7,8 +7,13 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <strings.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+vs_status vs_read_failed(vs_context *context, const char *path) {
+    return VS_FAIL(context, "%s: cannot read: %s", path, strerror(errno));
+}
 
 vs_status vs_write_failed(vs_context *context, const char *path) {
     return VS_FAIL(context, "%s: cannot write: %s", path, strerror(errno ? errno : EIO));
@@ -29,9 +34,8 @@ void vs_adopt_staged(vs_context *context, const char *staged) {
 }
 
 /* Writing through a symbolic link replaces its target and keeps the link. */
-static const char *resolve(vs_context *context, const char *path) {
-    char target[PATH_MAX];
-    return realpath(path, target) ? vs_format(&context->scratch, "%s", target) : path;
+static const char *resolve(const char *path, char target[PATH_MAX]) {
+    return realpath(path, target) ? target : path;
 }
 
 vs_status vs_stage(vs_context *context, const char *path, const char **staged) {
@@ -42,11 +46,13 @@ vs_status vs_stage(vs_context *context, const char *path, const char **staged) {
                        S_ISDIR(existing.st_mode) ? "a folder" : "not a regular file");
     if (exists && access(path, W_OK) != 0)
         return vs_write_failed(context, path);
-    const char *target = resolve(context, path), *slash = strrchr(target, '/');
+    char resolved[PATH_MAX];
+    const char *target = resolve(path, resolved), *slash = strrchr(target, '/');
     int folder = slash ? (int)(slash - target) + 1 : 0;
     uint64_t unique = vs_mix((uint64_t)getpid(), (uint64_t)(vs_now() * 1e9));
     *staged = vs_format(&context->scratch, "%.*s.%.200s.partial-%08x", folder, target,
                         target + folder, (unsigned)unique);
+    VS_TRY(vs_check_memory(context, NULL));
     int descriptor = open(*staged, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     if (descriptor < 0)
         return errno == ENOENT
@@ -79,7 +85,7 @@ vs_status vs_close_written(vs_context *context, int descriptor, const char *path
 }
 
 vs_status vs_publish(vs_context *context, const char *staged, const char *path) {
-    if (rename(staged, resolve(context, path)) != 0)
+    if (rename(staged, resolve(path, (char[PATH_MAX]){0})) != 0)
         return vs_write_failed(context, path);
     char *slot = staged_slot(context, staged);
     if (slot)
@@ -96,10 +102,11 @@ vs_status vs_fill_staged(vs_context *context, const char *staged, const char *pa
         vs_write_at(descriptor, bytes, size, 0) ? VARSTAB_OK : vs_write_failed(context, path));
 }
 
-static const char *folder_of(vs_arena *arena, const char *path, const char **name) {
-    const char *slash = strrchr(path, '/');
-    *name = slash ? slash + 1 : path;
-    return vs_format(arena, "%.*s.", (int)(*name - path), path);
+/* Returns the file's name within that folder. */
+static const char *split_path(const char *path, char folder[PATH_MAX]) {
+    const char *slash = strrchr(path, '/'), *name = slash ? slash + 1 : path;
+    (void)snprintf(folder, PATH_MAX, "%.*s.", (int)(name - path), path);
+    return name;
 }
 
 static bool same_inode(const char *first, const char *second) {
@@ -109,12 +116,9 @@ static bool same_inode(const char *first, const char *second) {
 }
 
 bool vs_same_file(const char *first, const char *second) {
-    vs_arena arena = {0};
-    const char *first_name, *second_name;
-    bool same_folder =
-        same_inode(folder_of(&arena, first, &first_name), folder_of(&arena, second, &second_name));
-    vs_release(&arena, 0);
-    return (same_folder && !strcmp(first_name, second_name)) || same_inode(first, second);
+    char folders[2][PATH_MAX];
+    const bool same_name = !strcmp(split_path(first, folders[0]), split_path(second, folders[1]));
+    return (same_name && same_inode(folders[0], folders[1])) || same_inode(first, second);
 }
 
 bool vs_has_suffix(const char *path, const char *suffix) {
@@ -134,6 +138,10 @@ static int own_descriptor(vs_arena *arena, int descriptor) {
 
 int vs_open_file(vs_arena *arena, const char *path, int flags) {
     return own_descriptor(arena, open(path, flags | O_CLOEXEC));
+}
+
+int vs_open_in_memory(vs_arena *arena) {
+    return own_descriptor(arena, memfd_create("varstab", MFD_CLOEXEC));
 }
 
 /* /var/tmp before /tmp, which is often held in memory and counted against the job. */

@@ -4,6 +4,9 @@
 
 #include "core/context.h"
 
+/* The size of request that a parallel file system serves well, and Lustre's usual stripe. */
+enum { VS_LARGE_REQUEST = 1 << 20 };
+
 /* Creates an empty file with a hidden name beside `path`. The context remembers it until it is
  * published, so that varstab_abandon_outputs can remove it. */
 vs_status vs_stage(vs_context *context, const char *path, const char **staged);
@@ -35,6 +38,9 @@ bool vs_has_suffix(const char *path, const char *suffix); /* ignoring case */
 /* Opens a file that the arena closes. Gives -1 and errno on failure. */
 int vs_open_file(vs_arena *arena, const char *path, int flags);
 
+/* The same for a new file in memory, where only the bytes that are written take room. */
+int vs_open_in_memory(vs_arena *arena);
+
 /* A temporary file in the scratch folder that vanishes with the arena or the process. */
 vs_status vs_open_temporary(vs_context *context, vs_arena *arena, int *descriptor);
 
@@ -45,7 +51,8 @@ bool vs_write_at(int descriptor, const void *bytes, size_t size, int64_t offset)
 /* The error for a failed transfer on a temporary file. */
 vs_status vs_temporary_failed(vs_context *context);
 
-/* The error for a failed write of an output, from errno. */
+/* The errors for a failed read of an input and a failed write of an output, from errno. */
+vs_status vs_read_failed(vs_context *context, const char *path);
 vs_status vs_write_failed(vs_context *context, const char *path);
 
 #endif

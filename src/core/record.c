@@ -1,27 +1,62 @@
 #include "core/record.h"
 
+#include "core/basics.h"
 #include "core/utf8.h"
 
 #include <math.h>
+#include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
 
-/* A record is built in many small steps, so like an arena it remembers that one has failed. */
-static _Thread_local bool refused;
+static json_malloc_t earlier_malloc;
+static _Thread_local vs_arena reserve; /* while text is parsed */
 
-bool vs_record_was_refused(bool forget) {
-    const bool answer = refused;
-    refused &= !forget;
-    return answer;
+static void *watched_malloc(size_t size) {
+    void *memory = earlier_malloc(size);
+    if (memory)
+        return memory;
+    vs_note_refusal(size);
+    if (!reserve.newest)
+        return NULL;
+    vs_release(&reserve, 0);
+    return earlier_malloc(size);
 }
 
-/* Where no record is wanted, there is none. */
-static void put(json_t *record, const char *key, json_t *value) {
-    refused |= json_object_set_new(record, key, value) != 0 && record;
+static void watch_allocator(void) {
+    json_free_t earlier_free;
+    json_get_alloc_funcs(&earlier_malloc, &earlier_free);
+    json_set_alloc_funcs(watched_malloc, earlier_free);
 }
 
-static void append(json_t *list, json_t *value) {
-    refused |= json_array_append_new(list, value) != 0 && list;
+void vs_watch_records(void) {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    (void)pthread_once(&once, watch_allocator);
+}
+
+typedef struct {
+    const char *text;
+    size_t left;
+} unparsed;
+
+static size_t feed_parser(void *bytes, size_t size, void *state) {
+    unparsed *rest = state;
+    size = vs_refusal_in_thread() ? 0 : VS_MIN(size, rest->left);
+    memcpy(bytes, rest->text, size);
+    rest->text += size;
+    rest->left -= size;
+    return size;
+}
+
+/* Jansson's lexer overruns its buffer if that cannot grow. So a reserve stands by for the first
+ * refusal, and the text ends there. */
+json_t *vs_parse_record(const char *text, size_t size) {
+    enum { ONE_FEED = 1 << 17 }; /* more than the parser makes of the kilobyte that it holds */
+    reserve = (vs_arena){0};
+    if (!vs_reallocate(&reserve, NULL, 4 * size + ONE_FEED))
+        return NULL;
+    json_t *record = json_load_callback(feed_parser, &(unparsed){text, size}, 0, NULL);
+    vs_release(&reserve, 0);
+    return record;
 }
 
 json_t *vs_json_number(double value) {
@@ -31,7 +66,7 @@ json_t *vs_json_number(double value) {
 json_t *vs_json_numbers(const double *values, int64_t count) {
     json_t *list = json_array();
     for (int64_t i = 0; i < count; i++)
-        append(list, vs_json_number(values[i]));
+        json_array_append_new(list, vs_json_number(values[i]));
     return list;
 }
 
@@ -40,59 +75,58 @@ json_t *vs_json_text(const char *text) {
     vs_buffer utf8 = {.arena = &arena};
     vs_append_utf8(&utf8, text, strlen(text));
     json_t *string = json_string(vs_buffer_text(&utf8));
-    refused |= !string || arena.refused;
     vs_release(&arena, 0);
     return string;
 }
 
 void vs_put_number(json_t *record, const char *key, double value) {
-    put(record, key, vs_json_number(value));
+    json_object_set_new(record, key, vs_json_number(value));
 }
 
 void vs_put_count(json_t *record, const char *key, int64_t value) {
-    put(record, key, json_integer(value));
+    json_object_set_new(record, key, json_integer(value));
 }
 
 void vs_put_flag(json_t *record, const char *key, bool value) {
-    put(record, key, json_boolean(value));
+    json_object_set_new(record, key, json_boolean(value));
 }
 
 void vs_put_text(json_t *record, const char *key, const char *text) {
-    put(record, key, vs_json_text(text));
+    json_object_set_new(record, key, vs_json_text(text));
 }
 
 void vs_put_numbers(json_t *record, const char *key, const double *values, int64_t count) {
-    put(record, key, vs_json_numbers(values, count));
+    json_object_set_new(record, key, vs_json_numbers(values, count));
 }
 
 void vs_put_rows(json_t *record, const char *key, const double *values, int rows, int columns) {
     json_t *list = json_array();
     for (int i = 0; i < rows; i++)
-        append(list, vs_json_numbers(values + (size_t)i * columns, columns));
-    put(record, key, list);
+        json_array_append_new(list, vs_json_numbers(values + (size_t)i * columns, columns));
+    json_object_set_new(record, key, list);
 }
 
 json_t *vs_object_at(json_t *record, const char *key) {
     if (!json_object_get(record, key))
-        put(record, key, json_object());
+        json_object_set_new(record, key, json_object());
     return json_object_get(record, key);
 }
 
 json_t *vs_list_at(json_t *record, const char *key) {
     if (!json_object_get(record, key))
-        put(record, key, json_array());
+        json_object_set_new(record, key, json_array());
     return json_object_get(record, key);
 }
 
 json_t *vs_add_item(json_t *record, const char *key) {
     json_t *list = vs_list_at(record, key);
     const size_t count = json_array_size(list);
-    append(list, json_object());
+    json_array_append_new(list, json_object());
     return json_array_get(list, count);
 }
 
 void vs_append_number(json_t *record, const char *key, double value) {
-    append(vs_list_at(record, key), vs_json_number(value));
+    json_array_append_new(vs_list_at(record, key), vs_json_number(value));
 }
 
 json_t *vs_get(const json_t *record, const char *path) {

@@ -7,6 +7,9 @@
 
 #include <jansson.h>
 
+/* A new record, or NULL if the text is not JSON or memory has run out. */
+json_t *vs_parse_record(const char *text, size_t size);
+
 json_t *vs_json_number(double value);
 json_t *vs_json_numbers(const double *values, int64_t count);
 json_t *vs_json_text(const char *text); /* bytes that are not UTF-8 are read as Windows-1252 */
@@ -27,8 +30,9 @@ json_t *vs_add_item(json_t *record, const char *key);
 
 void vs_append_number(json_t *record, const char *key, double value);
 
-/* Whether one of the above has run out of memory in this thread. vs_check_memory asks. */
-bool vs_record_was_refused(bool forget);
+/* A record is built in many small steps, which are not checked one by one. This has Jansson's
+ * allocator, whichever the program has chosen, note a refusal as the arenas do. */
+void vs_watch_records(void);
 
 /* A path is keys and list positions joined by dots; "" is the record itself. */
 json_t *vs_get(const json_t *record, const char *path);

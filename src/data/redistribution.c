@@ -2,59 +2,70 @@
 
 #include "parallel/exchange.h"
 
+/* In a message, it is followed by its values. */
 typedef struct {
-    int32_t row, column; /* within the owner's window */
-    double value;
-} sent_cell;
+    int32_t row, column; /* within the owner's block */
+    int64_t count;
+} run;
 
 struct vs_redistribution {
     vs_matrix *matrix;
     vs_exchange exchange;
-    /* The feature block of the last cell, which is nearly always that of the next. */
+    /* The feature block of the last run, which is nearly always that of the next. */
     int block;
     int64_t block_first, block_end;
 };
 
-static void store(vs_matrix *matrix, sent_cell cell) {
-    size_t at = vs_cell_index(cell.row, cell.column, matrix->columns);
-    if (matrix->single)
-        ((float *)matrix->window)[at] = (float)cell.value;
-    else
-        ((double *)matrix->window)[at] = cell.value;
-}
-
-void vs_send_cell(vs_redistribution *redistribution, int64_t row, int column, double value) {
-    vs_matrix *matrix = redistribution->matrix;
-    if (row < redistribution->block_first || row >= redistribution->block_end) {
-        redistribution->block = vs_block_of_row(matrix, row);
-        redistribution->block_first = vs_block_first_row(matrix, redistribution->block);
-        redistribution->block_end = vs_block_first_row(matrix, redistribution->block + 1);
-    }
-    int64_t local = row - redistribution->block_first, in_window = local - matrix->window_first;
-    if (in_window < 0 || in_window >= matrix->window_rows || isnan(value))
+static void pack_run(vs_buffer *message, run cells, const double *values, int64_t stride) {
+    const size_t size = sizeof cells + (size_t)cells.count * sizeof *values;
+    run *packed = (void *)vs_buffer_reserve(message, size);
+    if (!packed)
         return;
-    int sample_block = column < matrix->block_columns ? 0 : column / matrix->block_columns;
-    int owner = redistribution->block * matrix->grid.across.size + sample_block;
-    sent_cell cell = {(int32_t)in_window, column - sample_block * matrix->block_columns, value};
-    if (owner == matrix->context->world.rank)
-        store(matrix, cell);
-    else
-        vs_buffer_append(&redistribution->exchange.to[owner], &cell, sizeof cell);
+    *packed = cells;
+    for (int64_t i = 0; i < cells.count; i++)
+        ((double *)(packed + 1))[i] = values[i * stride];
+    message->size += size;
 }
 
 void vs_send_cells(vs_redistribution *redistribution, int64_t row, int column, const double *values,
                    int64_t count, int64_t stride) {
     vs_matrix *matrix = redistribution->matrix;
-    const int64_t local = row - matrix->first_row, own_column = column - matrix->first_column;
-    const bool owned = local >= 0 && local + count <= matrix->rows && own_column >= 0 &&
-                       own_column < matrix->columns;
-    const int64_t first = VS_MAX(matrix->window_first - local, 0);
-    const int64_t end = VS_MIN(matrix->window_first + matrix->window_rows - local, count);
-    if (owned && first < end)
-        vs_window_put(matrix, local + first, (int)own_column, values + first * stride, end - first,
-                      stride);
-    for (int64_t i = 0; !owned && i < count; i++)
-        vs_send_cell(redistribution, row + i, column, values[i * stride]);
+    const int sample_block = column < matrix->block_columns ? 0 : column / matrix->block_columns;
+    column -= sample_block * matrix->block_columns;
+    for (int64_t at = row; at < row + count; at = redistribution->block_end) {
+        if (at < redistribution->block_first || at >= redistribution->block_end) {
+            redistribution->block = vs_block_of_row(matrix, at);
+            redistribution->block_first = vs_block_first_row(matrix, redistribution->block);
+            redistribution->block_end = vs_block_first_row(matrix, redistribution->block + 1);
+        }
+        const int64_t window = redistribution->block_first + matrix->window_first,
+                      first = VS_MAX(at, window);
+        const int64_t end =
+            VS_MIN(VS_MIN(row + count, redistribution->block_end), window + matrix->window_rows);
+        if (first >= end)
+            continue;
+        const run cells = {(int32_t)(first - redistribution->block_first), column, end - first};
+        const int owner = redistribution->block * matrix->grid.across.size + sample_block;
+        const double *from = values + (first - row) * stride;
+        if (owner == matrix->context->world.rank)
+            vs_window_put(matrix, cells.row, column, from, cells.count, stride);
+        else
+            pack_run(&redistribution->exchange.to[owner], cells, from, stride);
+    }
+}
+
+void vs_send_cell(vs_redistribution *redistribution, int64_t row, int column, double value) {
+    if (!isnan(value))
+        vs_send_cells(redistribution, row, column, &value, 1, 1);
+}
+
+static void store_runs(vs_matrix *matrix, const vs_buffer *received) {
+    for (size_t at = 0; at < received->size;) {
+        const run *cells = (const void *)(received->data + at);
+        vs_window_put(matrix, cells->row, cells->column, (const double *)(cells + 1), cells->count,
+                      1);
+        at += sizeof *cells + (size_t)cells->count * sizeof(double);
+    }
 }
 
 static vs_status fill_window(vs_redistribution *redistribution, vs_supply *supply, void *source) {
@@ -65,9 +76,7 @@ static vs_status fill_window(vs_redistribution *redistribution, vs_supply *suppl
         VS_TRY(vs_agree(context, NULL,
                         more ? supply(source, restart, redistribution, &more) : VARSTAB_OK));
         VS_TRY(vs_exchange_deliver(&redistribution->exchange));
-        const sent_cell *cells = VS_ITEMS(redistribution->exchange.received, sent_cell);
-        for (int64_t i = 0; i < VS_COUNT(redistribution->exchange.received, sent_cell); i++)
-            store(matrix, cells[i]);
+        store_runs(matrix, &redistribution->exchange.received);
     }
     return vs_matrix_streams(matrix) ? vs_agree(context, NULL, vs_window_spill(matrix))
                                      : VARSTAB_OK;

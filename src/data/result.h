@@ -10,6 +10,7 @@ struct varstab_data {
     json_t *record;     /* how it was read or made; merged into every result's record */
     const char *origin; /* for messages */
     double read_seconds;
+    int64_t read_sends; /* of all ranks */
 
     bool is_matrix;
     vs_matrix matrix;

@@ -27,39 +27,81 @@ static int find_overflow(const vs_view *view, const double *values, int count) {
     return -1;
 }
 
-static vs_status overflow_error(const vs_view *view, int64_t row, int column, double value) {
+/* With one bit pattern for NaN, so that equal results are equal files. */
+static void store(const double *values, int count, void *out, bool narrow) {
+    for (int i = 0, end = narrow ? count : 0; i < end; i++) {
+        const float value = (float)values[i];
+        ((float *)out)[i] = isnan(value) ? NAN : value;
+    }
+    for (int i = 0, end = narrow ? 0 : count; i < end; i++)
+        ((double *)out)[i] = isnan(values[i]) ? NAN : values[i];
+}
+
+/* Returns the place of the first value that overflows, as j * height + i, or INT64_MAX. */
+static int64_t compute_part(const vs_view *view, const vs_view_target *to, int64_t row, int from,
+                            int end) {
+    const size_t cell = to->narrow ? sizeof(float) : sizeof(double);
+    int64_t overflow = INT64_MAX;
+    double values[VS_TILE];
+    vs_tile tile;
+    (void)vs_matrix_tile(view->matrix, to->first + row, &tile); /* it is in the window */
+    for (int j = from; j < end; j++) {
+        view->fill(view, &tile, to->column + j, values);
+        const int at = find_overflow(view, values, tile.rows);
+        if (at >= 0)
+            overflow = VS_MIN(overflow, j * to->height + row + at);
+        store(values, tile.rows, (char *)to->cells + (size_t)(j * to->stride + row) * cell,
+              to->narrow);
+    }
+    return overflow;
+}
+
+static vs_status overflow_error(const vs_view *view, int64_t row, int column) {
     vs_context *context = view->matrix->context;
-    return VS_FAIL(
-        context, "%s: the result for row %lld of the sample '%s' is too large for %s",
-        view->matrix->sample_table.origin, (long long)(view->matrix->first_row + row) + 1,
-        vs_table_id(view->sample_table, view->first_column + column),
-        isinf(value) ? vs_overflow_advice(context) : "single precision; leave out --float32");
+    double values[VS_TILE];
+    vs_tile tile;
+    VS_TRY(vs_matrix_tile(view->matrix, row - row % VS_TILE, &tile));
+    view->fill(view, &tile, column, values);
+    return VS_FAIL(context, "%s: the result for row %lld of the sample '%s' is too large for %s",
+                   view->matrix->sample_table.origin,
+                   (long long)(view->matrix->first_row + row) + 1,
+                   vs_table_id(view->sample_table, view->first_column + column),
+                   isinf(values[row % VS_TILE]) ? vs_overflow_advice(context)
+                                                : "single precision; leave out --float32");
+}
+
+vs_status vs_view_compute(const vs_view *view, vs_view_target to, const vs_errand *errand) {
+    enum { RUN = 16 }; /* samples that a thread takes of a tile at once */
+    vs_matrix *matrix = view->matrix;
+    const int64_t runs = vs_ceiling_divide(to.width, RUN);
+    int64_t overflow = INT64_MAX;
+    to.height = VS_MIN(vs_ceiling_divide(to.height, VS_TILE) * VS_TILE, matrix->rows - to.first);
+    for (int64_t done = 0, end; done < to.height; done = end, errand = NULL) {
+        VS_TRY(vs_matrix_tile(matrix, to.first + done, &(vs_tile){0}));
+        end = VS_MIN(to.height, matrix->window_first + matrix->window_rows - to.first);
+        const int64_t parts = vs_ceiling_divide(end - done, VS_TILE) * runs;
+#pragma omp parallel num_threads(vs_threads(matrix->context))
+        {
+#pragma omp master
+            if (errand)
+                errand->run(errand->state);
+#pragma omp for schedule(dynamic, 4) reduction(min : overflow)
+            for (int64_t part = 0; part < parts; part++) {
+                const int from = (int)(part % runs) * RUN;
+                const int64_t found = compute_part(view, &to, done + part / runs * VS_TILE, from,
+                                                   VS_MIN(from + RUN, to.width));
+                overflow = VS_MIN(overflow, found);
+            }
+        }
+    }
+    return overflow == INT64_MAX ? VARSTAB_OK
+                                 : overflow_error(view, to.first + overflow % to.height,
+                                                  to.column + (int)(overflow / to.height));
 }
 
 vs_status vs_view_block(const vs_view *view, int64_t first, int64_t height, int column, int width,
                         double *out, int64_t stride) {
-    vs_matrix *matrix = view->matrix;
-    int64_t overflow = INT64_MAX; /* its place in `out` */
-    for (int64_t done = 0; done < height;) {
-        vs_tile tile;
-        VS_TRY(vs_matrix_tile(matrix, first + done, &tile));
-        int64_t end = VS_MIN(height, matrix->window_first + matrix->window_rows - first);
-#pragma omp parallel for collapse(2) private(tile) reduction(min                                   \
-                                                             : overflow)                           \
-    num_threads(vs_threads(matrix->context))
-        for (int64_t row = done; row < end; row += VS_TILE)
-            for (int j = 0; j < width; j++) {
-                (void)vs_matrix_tile(matrix, first + row, &tile); /* it is in the window */
-                view->fill(view, &tile, column + j, out + j * stride + row);
-                const int at = find_overflow(view, out + j * stride + row, tile.rows);
-                if (at >= 0)
-                    overflow = VS_MIN(overflow, j * stride + row + at);
-            }
-        done = end;
-    }
-    return overflow == INT64_MAX ? VARSTAB_OK
-                                 : overflow_error(view, first + overflow % stride,
-                                                  column + (int)(overflow / stride), out[overflow]);
+    return vs_view_compute(view, (vs_view_target){first, height, column, width, out, stride}, NULL);
 }
 
 static vs_status check_block(const vs_view *view, double *tile) {

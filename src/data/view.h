@@ -23,9 +23,27 @@ struct vs_view {
 /* Without `fill`, the values as they are. */
 vs_view vs_view_of(vs_matrix *matrix, vs_view_column *fill, const void *state);
 
-/* Local. Computes `height` local rows from `first`, a tile's start, for `width` local columns from
- * `column`, into out[j * stride + i]. `stride` is a multiple of VS_TILE. Every value of a result
- * passes through here, so this is where one that overflows is refused. */
+/* Local rows from `first`, a tile's start, to the end of the tile in which `height` ends, for
+ * `width` local columns from `column`. They go to cells[j * stride + i]. */
+typedef struct {
+    int64_t first, height;
+    int column, width;
+    void *cells;
+    int64_t stride;
+    bool narrow; /* the cells are floats */
+} vs_view_target;
+
+/* Something for the calling thread to do while the others begin. */
+typedef struct {
+    void (*run)(void *state);
+    void *state;
+} vs_errand;
+
+/* Local. Every value of a result passes through here, so this is where one that overflows is
+ * refused. `errand` may be NULL. */
+vs_status vs_view_compute(const vs_view *view, vs_view_target to, const vs_errand *errand);
+
+/* The same, as doubles. */
 vs_status vs_view_block(const vs_view *view, int64_t first, int64_t height, int column, int width,
                         double *out, int64_t stride);
 

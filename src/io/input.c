@@ -10,10 +10,6 @@
 
 #define HDF5_SIGNATURE "\x89HDF\r\n\x1a\n"
 
-static vs_status cannot_read(vs_context *context, const char *path) {
-    return VS_FAIL(context, "%s: cannot read: %s", path, strerror(errno));
-}
-
 static vs_status copy_pipe(vs_context *context, vs_arena *arena, vs_input *input) {
     int pipe = input->descriptor;
     VS_TRY(vs_open_temporary(context, arena, &input->descriptor));
@@ -24,7 +20,7 @@ static vs_status copy_pipe(vs_context *context, vs_arena *arena, vs_input *input
         if (size < 0 && errno == EINTR)
             continue;
         if (size <= 0)
-            return size ? cannot_read(context, input->path) : VARSTAB_OK;
+            return size ? vs_read_failed(context, input->path) : VARSTAB_OK;
         if (!vs_write_at(input->descriptor, bytes, (size_t)size, input->size))
             return vs_temporary_failed(context);
         input->size += size;
@@ -50,7 +46,7 @@ vs_status vs_input_open(vs_context *context, vs_arena *arena, const char *path, 
     *input = (vs_input){path, standard ? STDIN_FILENO : vs_open_file(arena, path, O_RDONLY)};
     struct stat status;
     if (input->descriptor < 0 || fstat(input->descriptor, &status) != 0)
-        return cannot_read(context, path);
+        return vs_read_failed(context, path);
     if (S_ISDIR(status.st_mode))
         return VS_FAIL(context, "%s: cannot read: it is a folder; name the files in it", path);
     if (standard || !S_ISREG(status.st_mode))
@@ -69,7 +65,7 @@ vs_status vs_input_stream(vs_context *context, vs_arena *arena, const vs_input *
     const int copy = lseek(input->descriptor, 0, SEEK_SET) == 0 ? dup(input->descriptor) : -1;
     *stream = copy < 0 ? NULL : gzdopen(copy, "rb");
     if (!*stream || !vs_defer(arena, close_stream, stream, sizeof(gzFile)))
-        return cannot_read(context, input->path);
+        return vs_read_failed(context, input->path);
     return VARSTAB_OK;
 }
 
@@ -79,7 +75,7 @@ vs_status vs_input_read(vs_context *context, const char *path, gzFile stream, vo
     int count = gzread(stream, bytes, (unsigned)*size), error;
     (void)gzerror(stream, &error);
     if (error == Z_ERRNO)
-        return cannot_read(context, path);
+        return vs_read_failed(context, path);
     if (count < 0 || error != Z_OK)
         return VS_FAIL(context, "%s: the gzip data is truncated or damaged; copy the file again",
                        path);

@@ -3,6 +3,7 @@
 #include "core/record.h"
 #include "data/packing.h"
 #include "io/join/join.h"
+#include "io/share.h"
 #include "io/text/lines.h"
 
 #include <unistd.h>
@@ -118,10 +119,12 @@ static void tell_inputs(vs_data *data) {
             count > MOST_TOLD ? " (--verbose or --json lists every file's overlap)" : "");
 }
 
-static vs_status open_single(vs_data *data, const char *path, vs_spool *spool, vs_buffer *placed) {
+static vs_status open_single(vs_data *data, vs_text_parts *parts, vs_buffer *placed) {
+    const char *path = parts->path;
     vs_placed_source only = {0};
     const vs_source *source = &only.source;
-    VS_TRY(vs_open_source(data->context, path, &(vs_storage){&data->arena, placed->arena, spool},
+    VS_TRY(vs_open_source(data->context, path,
+                          &(vs_storage){&data->arena, placed->arena, parts->spool, parts},
                           &only.source));
     json_t *description = vs_describe_source(source);
     json_object_set(description, "columns", source->columns);
@@ -202,76 +205,18 @@ static void tell_recoded(vs_data *data, int64_t *recoded) {
                 integers == 1 ? "is" : "are");
 }
 
-/* Gives every rank what it needs to read the one input itself; or no address, if it cannot. */
-static vs_status share_source(vs_context *context, const char *path, const vs_source *own,
-                              vs_source *shared) {
-    vs_buffer address = {.arena = &context->scratch}, samples = {.arena = &context->scratch};
-    int reader = own ? vs_reader_number(own->reader) : 0;
-    *shared = own ? *own : (vs_source){0};
-    if (own && own->address) {
-        vs_buffer_put(&address, own->address);
-        if (own->stored_samples)
-            vs_buffer_append(&samples, own->stored_samples,
-                             (size_t)(own->lines_are_samples ? own->lines : own->line_length) *
-                                 sizeof(int));
-    }
-    vs_broadcast(&context->world, 0, shared, sizeof *shared);
-    vs_broadcast(&context->world, 0, &reader, sizeof reader);
-    VS_TRY(vs_broadcast_buffer(context, 0, &address));
-    VS_TRY(vs_broadcast_buffer(context, 0, &samples));
-    /* Only the numbers and flags hold here; the pointers were rank 0's. */
-    *shared = (vs_source){.context = context,
-                          .path = path,
-                          .reader = vs_reader_of(reader),
-                          .address = address.size ? vs_buffer_text(&address) : NULL,
-                          .lines_are_samples = shared->lines_are_samples,
-                          .lines = shared->lines,
-                          .line_length = shared->line_length,
-                          .lines_at_once = shared->lines_at_once,
-                          .features_at_once = shared->features_at_once,
-                          .blocks = shared->blocks,
-                          .stored_samples = samples.size ? VS_ITEMS(samples, int) : NULL,
-                          .zero_is_missing = shared->zero_is_missing,
-                          .integer = shared->integer};
-    return VARSTAB_OK;
-}
-
-/* Each rank reads its own block, unless the ranks would then unpack the same chunks. Otherwise each
- * reads a share of the lines, and sends the cells on; a streamed matrix would do that once for
- * every window. */
-static vs_status read_shared(const vs_source *source, vs_matrix *matrix, int64_t *recoded) {
-    vs_context *context = source->context;
-    const vs_comm *world = &context->world;
-    const int64_t blocks = matrix->grid.down.size,
-                  units = vs_ceiling_divide(source->lines, source->lines_at_once);
-    const bool straddles = blocks > 1 &&
-                           2 * source->features_at_once * (blocks - 1) > matrix->features &&
-                           source->features_at_once > 1;
-    if (source->blocks && !source->stored_samples &&
-        (!straddles || vs_any(world, vs_matrix_streams(matrix))))
-        return source->reader->read_blocks(source, matrix, recoded);
-    const int64_t first = vs_share_start(units, world->size, world->rank) * source->lines_at_once;
-    const int64_t end = vs_share_start(units, world->size, world->rank + 1) * source->lines_at_once;
-    vs_placed_source placed = {*source, .first_line = VS_MIN(first, source->lines),
-                               .lines_after = VS_MAX(source->lines - end, 0)};
-    return vs_redistribute_sources(
-        matrix, &(vs_buffer){.data = (char *)&placed, .size = sizeof placed}, recoded);
-}
-
-static vs_status fill_matrix(vs_data *data, const vs_strings *paths, const vs_buffer *placed) {
+/* `parts` is NULL if several inputs are joined. */
+static vs_status fill_matrix(vs_data *data, const vs_text_parts *parts, const vs_buffer *placed) {
     vs_context *context = data->context;
     vs_matrix *matrix = &data->matrix;
     const vs_placed_source *own = VS_ITEMS(*placed, vs_placed_source);
     int64_t features = matrix->feature_table.rows, recoded[VS_RECODED_KINDS] = {0};
-    vs_source shared;
     bool wide = false;
     for (int64_t i = 0; i < VS_COUNT(*placed, vs_placed_source); i++)
         wide |= !own[i].source.single;
     vs_broadcast(&context->world, 0, &features, sizeof features);
     vs_broadcast(&context->world, 0, &data->text_samples_in_rows,
                  sizeof data->text_samples_in_rows);
-    VS_TRY(share_source(context, vs_string(paths, 0),
-                        own && vs_strings_count(paths) == 1 ? &own->source : NULL, &shared));
     VS_TRY(vs_broadcast_table(context, &data->arena, &matrix->sample_table));
     VS_TRY(vs_broadcast_record(context, 0, data->record));
     /* It describes these values, and must not pass into the record of every result. */
@@ -283,8 +228,8 @@ static vs_status fill_matrix(vs_data *data, const vs_strings *paths, const vs_bu
     VS_TRY(vs_matrix_create(context, &data->arena, features, (int)matrix->sample_table.rows,
                             !vs_any(&context->world, wide), vs_given(context, VS_OPTION_REFERENCE),
                             matrix));
-    VS_TRY(shared.address ? read_shared(&shared, matrix, recoded)
-                          : vs_redistribute_sources(matrix, placed, recoded));
+    VS_TRY(parts ? vs_read_shares(own ? &own->source : NULL, parts, matrix, recoded)
+                 : vs_redistribute_sources(matrix, placed, recoded));
     tell_recoded(data, recoded);
     return VARSTAB_OK;
 }
@@ -293,16 +238,20 @@ static vs_status read_sources(vs_data *data, const vs_strings *paths, vs_arena *
     vs_context *context = data->context;
     vs_spool spool = vs_spool_in(context, work);
     vs_buffer placed = {.arena = work};
-    if (vs_strings_count(paths) > 1)
+    vs_text_parts parts;
+    const bool joined = vs_strings_count(paths) > 1;
+    if (joined) {
         VS_TRY(vs_join_sources(data, paths, &spool, &placed));
-    else
-        VS_TRY(vs_agree(context, work,
-                        vs_is_root(context)
-                            ? open_single(data, vs_string(paths, 0), &spool, &placed)
-                            : VARSTAB_OK));
+    } else {
+        VS_TRY(vs_text_parts_create(context, vs_string(paths, 0), &spool, &parts));
+        const vs_status status =
+            vs_is_root(context) ? open_single(data, &parts, &placed) : VARSTAB_OK;
+        vs_serve_text_parts(&parts);
+        VS_TRY(vs_agree(context, work, status));
+    }
     VS_TRY(vs_agree(context, &data->arena,
                     vs_is_root(context) ? annotate(data, &placed) : VARSTAB_OK));
-    return fill_matrix(data, paths, &placed);
+    return fill_matrix(data, joined ? NULL : &parts, &placed);
 }
 
 /* A number is taken for a count by the option table, but here it can only be a file's name. */

@@ -39,6 +39,14 @@ vs_status vs_read_spooled(const vs_source *source, int64_t first, int64_t count,
                          count * source->line_length, values);
 }
 
+int64_t vs_lines_in_batch(const vs_source *source) {
+    enum { LARGEST_BATCH = 1 << 22 };
+    const int64_t unit =
+        VS_MAX(VS_MIN(source->lines_at_once, LARGEST_BATCH / source->line_length), 1);
+    const int64_t cell = source->single ? sizeof(float) : sizeof(double);
+    return vs_ceiling_divide(VS_LARGE_REQUEST, unit * source->line_length * cell) * unit;
+}
+
 void vs_remark(vs_source *source, const vs_storage *storage, const char *text) {
     if (*text)
         source->remarks = vs_format(storage->arena, "%s; %s", source->remarks, text);

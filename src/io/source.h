@@ -3,6 +3,7 @@
 #ifndef VS_IO_SOURCE_H
 #define VS_IO_SOURCE_H
 
+#include "core/files.h"
 #include "data/matrix.h"
 #include "io/input.h"
 #include "io/spool.h"
@@ -11,9 +12,10 @@ typedef struct vs_source vs_source;
 
 /* Where a reader puts what it makes. */
 typedef struct {
-    vs_arena *tables; /* the features and the samples */
-    vs_arena *arena;  /* all else that the source points to */
-    vs_spool *spool;  /* cells that are parsed on opening */
+    vs_arena *tables;            /* the features and the samples */
+    vs_arena *arena;             /* all else that the source points to */
+    vs_spool *spool;             /* cells that are parsed on opening */
+    struct vs_text_parts *parts; /* ranks that help to scan a wide table, or NULL */
 } vs_storage;
 
 typedef struct {
@@ -50,6 +52,7 @@ struct vs_source {
     int64_t lines_at_once;    /* the fewest that are worth reading together */
     int64_t features_at_once; /* that are unpacked together */
     bool blocks;              /* any rectangle can be read */
+    int64_t raw_offset;       /* where the cells begin if io/raw.h can read them, or 0 */
     int *stored_samples;      /* which sample each stored one is, or -1; NULL if all are taken */
     int64_t excluded;         /* samples that the option "exclude" has left out */
 
@@ -81,6 +84,9 @@ vs_status vs_open_input_as_source(vs_context *context, vs_input *input, const vs
 /* For readers that parse on opening: the cells are those of the spool from `start` on. */
 vs_status vs_use_spool(vs_source *source, const vs_storage *storage, int64_t start);
 vs_status vs_read_spooled(const vs_source *source, int64_t first, int64_t count, double *values);
+
+/* How many lines make a large request, of whole chunks where that is not too much. */
+int64_t vs_lines_in_batch(const vs_source *source);
 
 /* Adds to the source's remarks, or to its warning. */
 void vs_remark(vs_source *source, const vs_storage *storage, const char *text);

@@ -1,10 +1,14 @@
 #include "numerics/scalar.h"
 
+#include <alloca.h>
 #include <gsl/gsl_min.h>
 #include <gsl/gsl_roots.h>
 #include <math.h>
 
 enum { MOST_ITERATIONS = 100 };
+
+/* A few numbers, on the stack: a rank that was refused them could not follow the others' search. */
+#define SOLVER_STATE(type) alloca((type)->size)
 
 typedef struct {
     vs_function function;
@@ -27,27 +31,27 @@ static double call(double x, void *state) {
 vs_status vs_find_root(vs_function function, double target, vs_evaluation low, vs_evaluation high,
                        double tolerance, double *root) {
     adapter a = {function, target, {low, high}, VARSTAB_OK};
-    gsl_root_fsolver *solver = gsl_root_fsolver_alloc(gsl_root_fsolver_brent);
+    gsl_root_fsolver *solver =
+        &(gsl_root_fsolver){gsl_root_fsolver_brent, .state = SOLVER_STATE(gsl_root_fsolver_brent)};
     gsl_function wrapped = {call, &a};
-    bool going = solver && !gsl_root_fsolver_set(solver, &wrapped, low.x, high.x);
+    bool going = !gsl_root_fsolver_set(solver, &wrapped, low.x, high.x);
     *root = (low.x + high.x) / 2;
     for (int i = 0; going && i < MOST_ITERATIONS; i++) {
         going = !gsl_root_fsolver_iterate(solver) &&
                 gsl_root_fsolver_x_upper(solver) - gsl_root_fsolver_x_lower(solver) > tolerance;
         *root = gsl_root_fsolver_root(solver);
     }
-    gsl_root_fsolver_free(solver);
     return a.status;
 }
 
 vs_status vs_find_minimum(vs_function function, vs_evaluation low, vs_evaluation high,
                           double tolerance, vs_evaluation *best) {
     adapter a = {function, 0, {low, high}, VARSTAB_OK};
-    gsl_min_fminimizer *solver = gsl_min_fminimizer_alloc(gsl_min_fminimizer_brent);
+    gsl_min_fminimizer *solver = &(gsl_min_fminimizer){
+        gsl_min_fminimizer_brent, .state = SOLVER_STATE(gsl_min_fminimizer_brent)};
     gsl_function wrapped = {call, &a};
-    bool going =
-        solver && !gsl_min_fminimizer_set_with_values(solver, &wrapped, best->x, best->value, low.x,
-                                                      low.value, high.x, high.value);
+    bool going = !gsl_min_fminimizer_set_with_values(solver, &wrapped, best->x, best->value, low.x,
+                                                     low.value, high.x, high.value);
     /* GSL's bracket can close slowly from one side, long after the minimum has stopped moving. */
     for (int i = 0, still = 0; going && i < MOST_ITERATIONS && still < 2; i++) {
         going =
@@ -58,6 +62,5 @@ vs_status vs_find_minimum(vs_function function, vs_evaluation low, vs_evaluation
         *best = (vs_evaluation){gsl_min_fminimizer_x_minimum(solver),
                                 gsl_min_fminimizer_f_minimum(solver)};
     }
-    gsl_min_fminimizer_free(solver);
     return a.status;
 }

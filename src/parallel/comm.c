@@ -148,12 +148,12 @@ vs_status vs_broadcast_record(vs_context *context, int root, json_t *record) {
         json_dump_callback(record, append_chunk, &text, JSON_COMPACT);
     VS_TRY(vs_broadcast_buffer(context, root, &text));
     if (context->world.rank != root) {
-        json_t *copy = json_loadb(text.data, text.size, 0, NULL);
+        json_t *copy = vs_parse_record(text.data, text.size);
         if (json_object_clear(record) == 0)
             json_object_update(record, copy);
         else if (json_array_clear(record) == 0)
             json_array_extend(record, copy);
         json_decref(copy);
     }
-    return vs_unwind(context, mark, VARSTAB_OK);
+    return vs_unwind(context, mark, vs_agree_on_memory(context, NULL));
 }

@@ -15,6 +15,7 @@ static void post(const vs_comm *comm, vs_buffer *requests, int peer, char *bytes
             vs_note_mpi(comm, MPI_Irecv(bytes + done, part, MPI_BYTE, peer, 0, comm->communicator,
                                         request));
         requests->size += sizeof(MPI_Request);
+        comm->traffic->sends += sending;
     }
 }
 

@@ -31,20 +31,26 @@ static vs_status open_with_mpi(vs_shared_file *file, const char *name) {
     return status;
 }
 
-vs_status vs_shared_file_open(vs_context *context, const char *name, const char *path,
+bool vs_is_shared(vs_context *context, const char *name) {
+    return !vs_any(&context->world, access(name, W_OK) != 0);
+}
+
+vs_status vs_shared_file_open(vs_context *context, const char *name, const char *path, bool for_all,
                               vs_shared_file *file) {
+    const bool writes = for_all || vs_is_root(context);
     *file = (vs_shared_file){context, path, -1, MPI_FILE_NULL};
     VS_TRY(vs_agree(context, NULL,
-                    access(name, W_OK) == 0
+                    !writes || access(name, W_OK) == 0
                         ? VARSTAB_OK
                         : VS_FAIL(context,
                                   "%s: rank %d cannot write there; an HDF5 result must be on a "
                                   "file system that all ranks share",
                                   path, context->world.rank)));
-    if (context->world.size > 1 && suits_mpi_io(name))
+    if (for_all && context->world.size > 1 && suits_mpi_io(name))
         return vs_agree(context, NULL, open_with_mpi(file, name));
     vs_status status =
-        vs_agree(context, NULL, vs_open_staged(context, name, path, &file->descriptor));
+        vs_agree(context, NULL,
+                 writes ? vs_open_staged(context, name, path, &file->descriptor) : VARSTAB_OK);
     return status != VARSTAB_OK && file->descriptor >= 0
                ? vs_close_written(context, file->descriptor, path, status)
                : status;
@@ -77,6 +83,8 @@ vs_status vs_shared_file_close(vs_shared_file *file, vs_status status) {
         return vs_agree(context, NULL,
                         vs_close_written(context, file->descriptor, file->path, status));
     status = vs_agree(context, NULL, status);
+    if (file->handle == MPI_FILE_NULL)
+        return status;
     /* Open MPI's close neither flushes nor passes on the system's error, so the flush is ours. */
     errno = 0;
     if (status == VARSTAB_OK)

@@ -8,12 +8,16 @@
 typedef struct {
     vs_context *context;
     const char *path; /* for messages */
-    int descriptor;   /* or -1 if MPI-IO has the file */
+    int descriptor;   /* or -1 if MPI-IO has the file, or this rank does not write */
     MPI_File handle;
 } vs_shared_file;
 
-/* Collective. Opens `name`, which exists. After a success, every rank must close it. */
-vs_status vs_shared_file_open(vs_context *context, const char *name, const char *path,
+/* Collective. Whether every rank can write to the file `name`. */
+bool vs_is_shared(vs_context *context, const char *name);
+
+/* Collective. Opens `name`, which exists, for all ranks or for rank 0 alone. After a success, every
+ * rank must close it. */
+vs_status vs_shared_file_open(vs_context *context, const char *name, const char *path, bool for_all,
                               vs_shared_file *file);
 
 /* Local. */

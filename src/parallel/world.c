@@ -1,5 +1,6 @@
 /* Making and destroying a context, and sharing a node's cores between its ranks. */
 #include "core/machine.h"
+#include "core/record.h"
 #include "parallel/comm.h"
 
 #include <math.h>
@@ -51,17 +52,21 @@ varstab_status varstab_context_create(MPI_Comm communicator, varstab_context **c
     if (!initialized || finalized || communicator == MPI_COMM_NULL)
         return VARSTAB_BAD_USAGE;
 
+    vs_watch_records();
     vs_context *made = calloc(1, sizeof *made);
-    int failed = !made;
+    json_t *warnings = json_array();
+    vs_forget_refusal();
+    int failed = !made || !warnings;
     MPI_Allreduce(MPI_IN_PLACE, &failed, 1, MPI_INT, MPI_LOR, communicator);
     if (!made || failed || MPI_Comm_dup(communicator, &made->world.communicator) != MPI_SUCCESS) {
+        json_decref(warnings);
         free(made);
         return VARSTAB_FAILED;
     }
     MPI_Comm_rank(communicator, &made->world.rank);
     MPI_Comm_size(communicator, &made->world.size);
     made->world.traffic = &made->traffic;
-    made->warnings = json_array();
+    made->warnings = warnings;
     survey_node(made);
     *context = made;
     return VARSTAB_OK;

@@ -46,7 +46,7 @@ static vs_status prepare_design(vs_matrix *matrix, vs_rowwise *design) {
     vs_formula formula;
     vs_matrix_stats stats;
     *design = (vs_rowwise){.matrix = matrix};
-    VS_TRY(vs_parse_design(context, &formula));
+    VS_TRY(vs_agree(context, NULL, vs_parse_design(context, &formula)));
     VS_TRY(vs_agree(
         context, NULL,
         vs_basis_of(context, &context->scratch, &formula, &matrix->sample_table, &design->basis)));

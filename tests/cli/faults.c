@@ -95,4 +95,10 @@ WRAP(int, fdatasync, "sync", 0, (int fd), (fd))
 WRAP(int, fsync, "sync", 0, (int fd), (fd))
 WRAP(int, close, "close", 0, (int fd), (fd))
 WRAP(int, flock, "lock", 0, (int fd, int operation), (fd, operation))
+
+/* This closes the descriptor `to`, and what it would have reported is never heard. */
+__attribute__((visibility("default"))) int dup2(int from, int to) {
+    late_descriptor = to == late_descriptor ? -1 : late_descriptor;
+    return from == to ? to : dup3(from, to, 0);
+}
 /* NOLINTEND(bugprone-macro-parentheses,readability-inconsistent-declaration-parameter-name) */

@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 
 DATA = Path(__file__).resolve().parent.parent / "data"
+JOBS = DATA.parent.parent / "jobs"
 SANITIZED = bool(os.environ.get("VARSTAB_SANITIZED"))
 
 

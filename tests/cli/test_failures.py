@@ -206,11 +206,16 @@ class TestFaults:
 def test_any_write_that_is_lost_behind_is_an_error(options, name, ranks, rank):
     """Each write in turn, until there is none left to lose."""
     write_hdf5("small.h5", X=intensities(300, 2).T)
+    ok("vsn small.h5 --lts-quantile 1 -o plain.h5")
     for use in itertools.count(1):
         if name != "state":
             Path(name).write_text("earlier")
         late = fault("late", errno.EDQUOT, f".{name}.partial", use, rank)
         done = run(f"vsn small.h5 --lts-quantile 1 {options}", ranks, **late)
+        if done.returncode == 0 and (name, rank, use) == ("out.h5", 0, 2):
+            # HDF5 writes its superblock again as it opens the file, and a later write replaces it.
+            assert same_bits("plain.h5", "out.h5")
+            continue
         if done.returncode == 0:
             break
         assert done.returncode == 1 and f"{name}: cannot write" in done.stderr
@@ -220,8 +225,32 @@ def test_any_write_that_is_lost_behind_is_an_error(options, name, ranks, rank):
             assert Path(name).read_text() == "earlier"
     assert use > 1
     if name == "out.h5":
-        ok("vsn small.h5 --lts-quantile 1 -o plain.h5")
         assert same_bits("plain.h5", "out.h5")
+
+
+@pytest.mark.parametrize("name", ["out.h5", "out.tsv"])
+@pytest.mark.parametrize("ranks, rank", [(1, 0), (2, 0), (2, 1)])
+@pytest.mark.parametrize("call", ["write", "sync", "close"])
+def test_each_write_flush_and_close_may_fail(call, ranks, rank, name):
+    """A close that fails after a good flush loses nothing, and may pass. So a signal at the same
+    call shows when there is none left."""
+    write_hdf5("wide.h5", X=np.ones((60, 10000), "f4"))  # enough for two ranks to write
+    ok(f"convert wide.h5 -o {name}")
+    whole = Path(name).read_bytes()
+    for use in itertools.count(1):
+        Path(name).write_text("earlier")
+        job, partial = f"convert wide.h5 -o {name}", f".{name}.partial"
+        done = run(job, ranks, **fault(call, errno.EDQUOT, partial, use, rank))
+        if done.returncode == 0:
+            assert (
+                same_bits("wide.h5", name) if name == "out.h5" else Path(name).read_bytes() == whole
+            )
+            if run(job, ranks, **fault(call, -signal.SIGTERM, partial, use, rank)).returncode == 0:
+                break
+        else:
+            assert done.returncode == 1 and f"{name}: cannot write" in done.stderr
+            assert Path(name).read_text() == "earlier"
+    assert use > 1
 
 
 @pytest.mark.parametrize("ranks", [1, 2])

@@ -38,7 +38,7 @@ static void read_doubles(vs_h5 *h5, hid_t dataset, const hsize_t *start, const h
 static vs_status read_dense(const vs_source *source, const char *path, int64_t first, int64_t count,
                             double *values) {
     vs_h5 h5;
-    VS_TRY(vs_h5_open(source->context, source->path, source->path, false, &h5));
+    VS_TRY(vs_h5_open(source->context, source->path, source->path, &h5));
     read_doubles(&h5, vs_h5_object(&h5, h5.file, path), (hsize_t[]){(hsize_t)first, 0},
                  (hsize_t[]){(hsize_t)count, (hsize_t)source->line_length}, 2, values);
     return vs_h5_status(&h5, path);
@@ -56,7 +56,7 @@ static double *read_range(vs_h5 *h5, hid_t group, const char *name, double first
 static vs_status read_sparse(const vs_source *source, const char *path, int64_t first,
                              int64_t count, double *values) {
     vs_h5 h5;
-    VS_TRY(vs_h5_open(source->context, source->path, source->path, false, &h5));
+    VS_TRY(vs_h5_open(source->context, source->path, source->path, &h5));
     hid_t group = vs_h5_object(&h5, h5.file, path);
     const double *starts = read_range(&h5, group, "indptr", (double)first, (double)count + 1);
     VS_TRY(vs_h5_status(&h5, path));
@@ -165,7 +165,7 @@ static vs_status load(const vs_source *source, vs_matrix *matrix, int64_t *recod
     vs_h5 h5;
     block_reader *reader = VS_NEW(matrix->arena, block_reader, 1);
     VS_TRY(vs_check_memory(context, matrix->arena));
-    VS_TRY(vs_h5_open(context, source->path, source->path, false, &h5));
+    VS_TRY(vs_h5_open(context, source->path, source->path, &h5));
     *reader = (block_reader){*source, vs_h5_object(&h5, h5.file, source->address), {1, 1}};
     reader->source.path = vs_format(matrix->arena, "%s", source->path);
     reader->source.address = vs_format(matrix->arena, "%s", source->address);

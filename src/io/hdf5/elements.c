@@ -73,8 +73,15 @@ static void write_dataset(vs_h5 *h5, hid_t parent, const char *name, hid_t store
     hid_t dataset = vs_h5_own(
         h5, H5Dcreate2(parent, name, stored, space_of(h5, rank, shape), link_properties(h5),
                        object_properties(h5, H5P_DATASET_CREATE), H5P_DEFAULT));
-    if (elements)
-        vs_h5_do(h5, H5Dwrite(dataset, given, H5S_ALL, H5S_ALL, H5P_DEFAULT, elements));
+    /* Unless it is told otherwise, HDF5 clears a megabyte to convert a single string. */
+    enum { SMALL_BUFFER = 1 << 12, ELEMENT_SIZE = 16 };
+    hid_t transfer = vs_h5_own(h5, H5Pcreate(H5P_DATASET_XFER));
+    vs_h5_do(h5, H5Pset_buffer(transfer,
+                               rank ? VS_CLAMP(*shape * ELEMENT_SIZE, SMALL_BUFFER, 1 << 20)
+                                    : SMALL_BUFFER,
+                               NULL, NULL));
+    if (elements && !h5->failed)
+        vs_h5_do(h5, H5Dwrite(dataset, given, H5S_ALL, H5S_ALL, transfer, elements));
     vs_h5_mark(h5, dataset, encodings[H5Tget_class(stored) == H5T_STRING][rank > 0], "0.2.0");
 }
 

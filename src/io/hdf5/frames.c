@@ -177,7 +177,7 @@ vs_status vs_h5_read_frame(vs_h5 *h5, const char *path, vs_arena *arena, vs_tabl
 vs_status vs_read_hdf5_table(vs_context *context, const char *path, const char *group,
                              vs_arena *arena, vs_table *table) {
     vs_h5 h5;
-    VS_TRY(vs_h5_open(context, path, path, false, &h5));
+    VS_TRY(vs_h5_open(context, path, path, &h5));
     if (!*group)
         group = vs_h5_kind(h5.file, "obs") == H5I_BADID ? "/" : "/obs";
     if (vs_h5_kind(h5.file, group) == H5I_BADID)

@@ -5,7 +5,6 @@
 
 #include <math.h>
 #include <stdio.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 typedef struct {
@@ -21,8 +20,8 @@ static void restore_reporter(void *handle) {
 vs_h5 vs_h5_begin(vs_context *context, const char *path, bool writing) {
     reporter saved = {0};
     (void)H5Eget_auto2(H5E_DEFAULT, &saved.print, &saved.data);
-    (void)H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
     vs_defer(&context->scratch, restore_reporter, &saved, sizeof saved);
+    (void)H5Eset_auto2(H5E_DEFAULT, NULL, NULL); /* last, since a refused deferral runs at once */
     return (vs_h5){context, path, H5I_INVALID_HID, writing, false, ""};
 }
 
@@ -51,10 +50,9 @@ static void close_identifier(void *handle) {
 }
 
 hid_t vs_h5_own(vs_h5 *h5, hid_t id) {
-    vs_h5_do(h5, id < 0 ? -1 : 0);
-    return id >= 0 && vs_defer(&h5->context->scratch, close_identifier, &id, sizeof id)
-               ? id
-               : H5I_INVALID_HID;
+    const bool owned = id >= 0 && vs_defer(&h5->context->scratch, close_identifier, &id, sizeof id);
+    vs_h5_do(h5, owned ? 0 : -1);
+    return owned ? id : H5I_INVALID_HID;
 }
 
 vs_status vs_h5_status(vs_h5 *h5, const char *object) {
@@ -69,23 +67,8 @@ vs_status vs_h5_status(vs_h5 *h5, const char *object) {
                    advice);
 }
 
-static int descriptor_of(hid_t file) {
-    void *handle = NULL;
-    return H5Fget_vfd_handle(file, H5P_DEFAULT, &handle) < 0 ? -1 : *(int *)handle;
-}
-
-/* HDF5 writes its superblock once more as it closes a file, and crashes if that fails. By then the
- * file is either whole on disk or given up, so that last write goes to a stand-in in memory. */
-static void detach_from_disk(void *handle) {
-    const int stand_in = memfd_create("varstab", MFD_CLOEXEC);
-    if (stand_in < 0)
-        return;
-    (void)dup2(stand_in, *(int *)handle);
-    (void)close(stand_in);
-}
-
-vs_status vs_h5_open(vs_context *context, const char *file, const char *path, bool writing,
-                     vs_h5 *h5) {
+static vs_status open_file(vs_context *context, const char *file, const char *path, bool writing,
+                           vs_h5 *h5) {
     *h5 = vs_h5_begin(context, path, writing);
     vs_h5_provide_lzf();
     hid_t access = vs_h5_own(h5, H5Pcreate(H5P_FILE_ACCESS));
@@ -94,16 +77,23 @@ vs_status vs_h5_open(vs_context *context, const char *file, const char *path, bo
 #endif
     /* The sieve would read 64 kB around each short run of a block. */
     vs_h5_do(h5, H5Pset_sieve_buf_size(access, 0));
+    /* So that no cell of a large result straddles a page, or a stripe. */
+    vs_h5_do(h5, H5Pset_alignment(access, VS_LARGE_REQUEST, 4096));
     h5->file = vs_h5_own(h5, H5Fopen(file, writing ? H5F_ACC_RDWR : H5F_ACC_RDONLY, access));
-    if (writing && h5->file >= 0)
-        vs_defer(&context->scratch, detach_from_disk, &(int){descriptor_of(h5->file)}, sizeof(int));
     return vs_h5_status(h5, "");
 }
 
-vs_status vs_h5_sync(vs_h5 *h5) {
-    vs_h5_do(h5, H5Fflush(h5->file, H5F_SCOPE_GLOBAL));
-    VS_TRY(vs_h5_status(h5, ""));
-    return vs_sync_written(h5->context, descriptor_of(h5->file), h5->path);
+vs_status vs_h5_open(vs_context *context, const char *file, const char *path, vs_h5 *h5) {
+    return open_file(context, file, path, false, h5);
+}
+
+vs_status vs_h5_open_stand_in(vs_context *context, const char *file, const char *path, int stand_in,
+                              vs_h5 *h5) {
+    void *descriptor = NULL;
+    VS_TRY(open_file(context, file, path, true, h5));
+    vs_h5_do(h5, H5Fget_vfd_handle(h5->file, H5P_DEFAULT, &descriptor));
+    vs_h5_do(h5, descriptor ? dup2(stand_in, *(int *)descriptor) : -1);
+    return vs_h5_status(h5, "");
 }
 
 H5I_type_t vs_h5_kind(hid_t parent, const char *path) {
@@ -173,7 +163,7 @@ static void *read_all(vs_h5 *h5, hid_t item, const char *member, hid_t type) {
         vs_h5_do(h5, H5Tinsert(compound, member, 0, type));
         type = compound;
     }
-    if (elements && vs_h5_count(h5, item))
+    if (elements && vs_h5_count(h5, item) && !h5->failed)
         vs_h5_do(h5, is_attribute(item)
                          ? H5Aread(item, type, elements)
                          : H5Dread(item, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, elements));
@@ -273,7 +263,8 @@ vs_status vs_h5_read_record(vs_h5 *h5, json_t **record) {
     if (vs_h5_kind(h5->file, path) != H5I_DATASET)
         return VARSTAB_OK;
     vs_h5_read_strings(h5, vs_h5_object(h5, h5->file, path), NULL, &text);
-    *record = vs_own_record(&h5->context->scratch, json_loads(vs_string(&text, 0), 0, NULL));
+    *record = vs_own_record(&h5->context->scratch,
+                            vs_parse_record(vs_string(&text, 0), strlen(vs_string(&text, 0))));
     vs_h5_do(h5, json_is_object(*record) ? 0 : -1);
     return vs_h5_status(h5, path);
 }

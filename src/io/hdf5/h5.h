@@ -28,11 +28,12 @@ vs_h5 vs_h5_begin(vs_context *context, const char *path, bool writing);
 
 /* Begins, and opens `file` with the POSIX driver and no lock, which many cluster file systems lack.
  */
-vs_status vs_h5_open(vs_context *context, const char *file, const char *path, bool writing,
-                     vs_h5 *h5);
+vs_status vs_h5_open(vs_context *context, const char *file, const char *path, vs_h5 *h5);
 
-/* The last step in writing a file from vs_h5_open: forces it to disk. */
-vs_status vs_h5_sync(vs_h5 *h5);
+/* The same for writing. From then on HDF5 works on the descriptor `stand_in`, which has the same
+ * bytes, and `file` stays as it is. */
+vs_status vs_h5_open_stand_in(vs_context *context, const char *file, const char *path, int stand_in,
+                              vs_h5 *h5);
 
 /* Refuses a file that a newer varstab has written. */
 vs_status vs_h5_check_version(vs_h5 *h5);

@@ -14,7 +14,7 @@ static vs_status load_fit(vs_result *fit) {
     json_t *record = NULL;
     VS_TRY(vs_input_open(context, &context->scratch, fit->origin, &input));
     if (input.is_hdf5) {
-        VS_TRY(vs_h5_open(context, fit->origin, fit->origin, false, &h5));
+        VS_TRY(vs_h5_open(context, fit->origin, fit->origin, &h5));
         VS_TRY(vs_h5_read_record(&h5, &record));
     }
     if (!record || !vs_get(record, "converged"))
@@ -40,7 +40,7 @@ static vs_contents peek(vs_context *context, const char *path) {
     vs_table table;
     json_t *record;
     if (stat(path, &status) != 0 || !S_ISREG(status.st_mode) ||
-        vs_h5_open(context, path, path, false, &h5) != VARSTAB_OK)
+        vs_h5_open(context, path, path, &h5) != VARSTAB_OK)
         return (vs_contents){0};
     vs_contents contents = {vs_h5_read_record(&h5, &record) != VARSTAB_OK ||
                                 vs_get(record, "converged"),

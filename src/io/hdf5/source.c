@@ -93,6 +93,17 @@ static vs_status choose_dataset(vs_h5 *h5, vs_source *source, vs_arena *arena) {
     return VARSTAB_OK;
 }
 
+/* A dataset that a link has led to may lie in another file. */
+static int64_t raw_offset(vs_h5 *h5, hid_t dataset, hid_t type) {
+    char own[PATH_MAX];
+    if ((H5Tequal(type, H5T_NATIVE_FLOAT) <= 0 && H5Tequal(type, H5T_NATIVE_DOUBLE) <= 0) ||
+        H5Fget_name(dataset, own, sizeof own) < 0 || strcmp(own, h5->path) != 0 ||
+        H5Dget_storage_size(dataset) == 0)
+        return 0;
+    const haddr_t offset = H5Dget_offset(dataset);
+    return offset == HADDR_UNDEF ? 0 : (int64_t)offset;
+}
+
 /* Fills the shape as the file states it, and all that the source needs to read cells. */
 static vs_status inspect_cells(vs_h5 *h5, vs_source *source, hid_t object, hsize_t shape[2]) {
     bool by_columns = false;
@@ -124,6 +135,7 @@ static vs_status inspect_cells(vs_h5 *h5, vs_source *source, hid_t object, hsize
     source->lines = (int64_t)shape[by_columns];
     source->line_length = (int64_t)shape[!by_columns];
     source->lines_at_once = (int64_t)chunk[0];
+    source->raw_offset = source->blocks ? raw_offset(h5, object, type) : 0;
     source->integer = !isnan(vs_h5_missing_code(type));
     source->features_at_once = (int64_t)chunk[source->lines_are_samples];
     return VARSTAB_OK;
@@ -257,7 +269,7 @@ static vs_status open_hdf5(vs_source *source, const vs_input *input, const vs_st
     vs_arena *arena = storage->arena, *tables = storage->tables;
     vs_h5 h5;
     hsize_t shape[2] = {0};
-    VS_TRY(vs_h5_open(context, input->path, input->path, false, &h5));
+    VS_TRY(vs_h5_open(context, input->path, input->path, &h5));
     VS_TRY(vs_h5_check_version(&h5));
     VS_TRY(choose_dataset(&h5, source, arena));
     hid_t object = vs_h5_object(&h5, h5.file, source->address);

@@ -1,6 +1,7 @@
-/* An HDF5 result. Parallel HDF5 cannot write AnnData's variable-length strings, and HDF5 does not
- * recover from a full disk. So rank 0 builds everything but /X in memory, writes that image, and
- * reserves the room for /X; only then do all ranks open the file to write their blocks. */
+/* An HDF5 result. Parallel HDF5 cannot write AnnData's variable-length strings, and after a failed
+ * write HDF5 crashes as it closes the file. So it only ever writes to memory: rank 0 builds
+ * everything but the cells there, and copies that to the disk; then all ranks write their cells
+ * into place. */
 #include "io/write.h"
 
 #include "core/files.h"
@@ -33,7 +34,7 @@ static vs_status keep_annotations(vs_h5 *h5, const vs_output *output, hid_t uns)
     static const char *const groups[] = {"obsm", "obsp", "varm", "varp"};
     const vs_data *data = output->result->data;
     vs_h5 input;
-    VS_TRY(vs_h5_open(h5->context, data->anndata_path, data->anndata_path, false, &input));
+    VS_TRY(vs_h5_open(h5->context, data->anndata_path, data->anndata_path, &input));
     bool whole_samples = data->whole_samples && output->values->samples == data->matrix.samples;
     for (int i = 0; i < VS_LENGTH(groups); i++)
         if (*groups[i] == 'o' ? whole_samples : data->whole_features)
@@ -103,7 +104,20 @@ static void write_frames(vs_h5 *h5, const vs_output *output) {
     vs_h5_write_frame(h5, h5->file, "var", &var);
 }
 
-static vs_status build_image(const vs_output *output, vs_buffer *image) {
+static void locate_timings(vs_h5 *h5, vs_output *output) {
+    json_t *seconds = vs_get(output->result->record, "seconds");
+    void *timing = json_object_iter(seconds);
+    for (int i = 0; timing && i < VS_MOST_TIMINGS;
+         i++, timing = json_object_iter_next(seconds, timing)) {
+        const char *path = vs_format(&h5->context->scratch, VS_RECORD_GROUP "/seconds/%s",
+                                     json_object_iter_key(timing));
+        const haddr_t place = H5Dget_offset(vs_h5_object(h5, h5->file, path));
+        vs_h5_do(h5, place == HADDR_UNDEF ? -1 : 0);
+        output->seconds_at[i] = (int64_t)place;
+    }
+}
+
+static vs_status build_image(vs_output *output, vs_buffer *image) {
     vs_context *context = output->result->context;
     vs_h5 h5 = vs_h5_begin(context, output->path, true);
     hid_t access = vs_h5_own(&h5, H5Pcreate(H5P_FILE_ACCESS));
@@ -111,6 +125,7 @@ static vs_status build_image(const vs_output *output, vs_buffer *image) {
     h5.file = vs_h5_own(&h5, H5Fcreate(output->staged, H5F_ACC_TRUNC, H5P_DEFAULT, access));
     hid_t uns = vs_h5_write_mapping(&h5, h5.file, "uns");
     write_record(&h5, output, uns);
+    locate_timings(&h5, output);
     if (output->table && vs_format_of(output->path) == VS_H5)
         vs_h5_write_columns(&h5, h5.file, output->table, false);
     else
@@ -132,18 +147,16 @@ static hid_t stored_type(const vs_output *output) {
     return output->single ? H5T_NATIVE_FLOAT : H5T_NATIVE_DOUBLE;
 }
 
-static vs_status make_room(const vs_output *output, size_t image_size, int64_t *offset) {
-    vs_context *context = output->result->context;
-    hsize_t shape[] = {(hsize_t)output->values->samples, (hsize_t)output->values->matrix->features};
-    off_t size = (off_t)(image_size + HEADER_ROOM + shape[0] * shape[1] * (output->single ? 4 : 8));
-    int descriptor;
-    VS_TRY(vs_open_staged(context, output->staged, output->path, &descriptor));
-    const bool reserved = fallocate(descriptor, 0, 0, size) == 0 ||
-                          (errno == EOPNOTSUPP && ftruncate(descriptor, size) == 0);
-    VS_TRY(vs_close_written(context, descriptor, output->path,
-                            reserved ? VARSTAB_OK : vs_write_failed(context, output->path)));
+static int64_t cell_bytes(const vs_output *output) {
+    return output->values->matrix->features * output->values->samples * (output->single ? 4 : 8);
+}
+
+/* Adds /X to the copy of the file, without touching its cells. */
+static vs_status add_matrix(const vs_output *output, int copy, int64_t *offset) {
+    const hsize_t shape[] = {(hsize_t)output->values->samples,
+                             (hsize_t)output->values->matrix->features};
     vs_h5 h5;
-    VS_TRY(vs_h5_open(context, output->staged, output->path, true, &h5));
+    VS_TRY(vs_h5_open_stand_in(output->result->context, output->staged, output->path, copy, &h5));
     hid_t creation = vs_h5_own(&h5, H5Pcreate(H5P_DATASET_CREATE));
     vs_h5_do(&h5, H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY));
     vs_h5_do(&h5, H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER));
@@ -152,24 +165,73 @@ static vs_status make_room(const vs_output *output, size_t image_size, int64_t *
                                               creation, H5P_DEFAULT));
     vs_h5_mark(&h5, dataset, "array", "0.2.0");
     *offset = (int64_t)H5Dget_offset(dataset);
-    return vs_h5_sync(&h5);
+    vs_h5_do(&h5, H5Fflush(h5.file, H5F_SCOPE_GLOBAL));
+    return vs_h5_status(&h5, "");
 }
 
-static vs_status write_frame_of_file(const vs_output *output, int64_t *offset) {
+/* Brings over what has changed in the bytes [first, end) of the copy. */
+static bool copy_changes(int copy, int descriptor, const vs_buffer *image, int64_t first,
+                         int64_t end) {
+    char bytes[1 << 16];
+    for (int64_t at = first; at < end; at += sizeof bytes) {
+        const size_t size = (size_t)VS_MIN(end - at, (int64_t)sizeof bytes);
+        if (!vs_read_at(copy, bytes, size, at))
+            return false;
+        const bool same =
+            (size_t)at + size <= image->size && !memcmp(bytes, image->data + at, size);
+        if (!same && !vs_write_at(descriptor, bytes, size, at))
+            return false;
+    }
+    return true;
+}
+
+static vs_status make_room(const vs_output *output, int descriptor, const vs_buffer *image,
+                           int64_t *offset) {
+    vs_context *context = output->result->context;
+    const off_t size = (off_t)image->size + HEADER_ROOM + cell_bytes(output);
+    const int copy = vs_open_in_memory(&context->scratch);
+    if ((fallocate(descriptor, 0, 0, size) != 0 &&
+         (errno != EOPNOTSUPP || ftruncate(descriptor, size) != 0)) ||
+        copy < 0 || !vs_write_at(copy, image->data, image->size, 0) || ftruncate(copy, size) != 0)
+        return vs_write_failed(context, output->path);
+    const vs_mark mark = vs_arena_mark(&context->scratch);
+    VS_TRY(vs_unwind(context, mark, add_matrix(output, copy, offset)));
+    const off_t end = lseek(copy, 0, SEEK_END);
+    return copy_changes(copy, descriptor, image, 0, *offset) &&
+                   copy_changes(copy, descriptor, image, *offset + cell_bytes(output), end) &&
+                   ftruncate(descriptor, end) == 0
+               ? VARSTAB_OK
+               : vs_write_failed(context, output->path);
+}
+
+static vs_status store_image(const vs_output *output, const vs_buffer *image, int64_t *offset) {
+    vs_context *context = output->result->context;
+    int descriptor;
+    VS_TRY(vs_open_staged(context, output->staged, output->path, &descriptor));
+    vs_status status = vs_write_at(descriptor, image->data, image->size, 0)
+                           ? VARSTAB_OK
+                           : vs_write_failed(context, output->path);
+    /* HDF5 is to read it, so a write that was lost behind must show first. */
+    if (status == VARSTAB_OK && output->values)
+        status = vs_sync_written(context, descriptor, output->path);
+    if (status == VARSTAB_OK && output->values)
+        status = make_room(output, descriptor, image, offset);
+    return vs_close_written(context, descriptor, output->path, status);
+}
+
+static vs_status write_frame_of_file(vs_output *output, int64_t *offset) {
     vs_context *context = output->result->context;
     vs_mark mark = vs_arena_mark(&context->scratch);
     vs_arena arena = {0};
     vs_buffer image = {.arena = &arena};
     vs_status status = vs_unwind(context, mark, build_image(output, &image));
     if (status == VARSTAB_OK)
-        status = vs_fill_staged(context, output->staged, output->path, image.data, image.size);
+        status = store_image(output, &image, offset);
     vs_release(&arena, 0);
-    if (status == VARSTAB_OK && output->values)
-        status = make_room(output, image.size, offset);
     return vs_unwind(context, mark, status);
 }
 
-vs_status vs_write_hdf5(const vs_output *output) {
+vs_status vs_write_hdf5(vs_output *output) {
     vs_context *context = output->result->context;
     int64_t offset = 0;
     VS_TRY(vs_agree(context, NULL,
@@ -180,14 +242,16 @@ vs_status vs_write_hdf5(const vs_output *output) {
 
 vs_status vs_stamp_hdf5(const vs_output *output) {
     vs_context *context = output->result->context;
-    vs_mark mark = vs_arena_mark(&context->scratch);
-    vs_h5 h5;
-    VS_TRY(vs_h5_open(context, output->staged, output->path, true, &h5));
-    hid_t group = vs_h5_object(&h5, h5.file, VS_RECORD_GROUP "/seconds");
-    const char *key;
-    json_t *seconds;
-    json_object_foreach(vs_get(output->result->record, "seconds"), key, seconds)
-        vs_h5_do(&h5, H5Dwrite(vs_h5_object(&h5, group, key), H5T_NATIVE_DOUBLE, H5S_ALL, H5S_ALL,
-                               H5P_DEFAULT, &(double){json_number_value(seconds)}));
-    return vs_unwind(context, mark, vs_h5_sync(&h5));
+    json_t *seconds = vs_get(output->result->record, "seconds");
+    void *timing = json_object_iter(seconds);
+    int descriptor;
+    bool written = true;
+    VS_TRY(vs_open_staged(context, output->staged, output->path, &descriptor));
+    for (int i = 0; written && timing && i < VS_MOST_TIMINGS;
+         i++, timing = json_object_iter_next(seconds, timing))
+        written =
+            vs_write_at(descriptor, &(double){json_number_value(json_object_iter_value(timing))},
+                        sizeof(double), output->seconds_at[i]);
+    return vs_close_written(context, descriptor, output->path,
+                            written ? VARSTAB_OK : vs_write_failed(context, output->path));
 }

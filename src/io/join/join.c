@@ -44,7 +44,7 @@ static vs_status check_platform(const join *j, const json_t *input) {
 /* On rank 0, as is the next. The answer is the file's first sample. */
 static vs_status merge_samples(join *j, const char **next, vs_buffer *answer) {
     vs_context *context = j->data->context;
-    json_t *input = json_loads(*next, 0, NULL);
+    json_t *input = vs_parse_record(*next, strlen(*next));
     if (json_array_append_new(vs_list_at(j->data->record, "inputs"), input) != 0)
         return VS_FAIL(context, "out of memory");
     VS_TRY(check_platform(j, input));

@@ -2,8 +2,6 @@
 #include "data/redistribution.h"
 #include "io/join/join.h"
 
-enum { BATCH_CELLS = 1 << 16, LARGEST_BATCH = 1 << 22 };
-
 typedef struct {
     const vs_buffer *placed;
     int64_t source, line;
@@ -23,13 +21,13 @@ static vs_status send_lines(const vs_placed_source *placed, int64_t first, int64
     const bool by_sample = source->lines_are_samples;
     const int64_t length = source->line_length, first_feature = by_sample ? 0 : first,
                   features = by_sample ? length : count;
-    const int64_t stride = by_sample ? 1 : length;
-    for (int64_t j = 0; j < (by_sample ? count : length); j++)
+    const int64_t samples = by_sample ? count : length, stride = by_sample ? 1 : length;
+    for (int64_t j = 0; j < samples; j++)
         if (!source->stored_samples || source->stored_samples[by_sample ? first + j : j] >= 0)
             vs_count_recoded(source, value + (by_sample ? j * length : j), features, stride,
                              recoded);
     const bool infinite = vs_clean_cells(source, value, (size_t)(count * length));
-    for (int64_t j = 0; j < (by_sample ? count : length); j++) {
+    for (int64_t j = 0; j < samples; j++) {
         const int64_t stored = by_sample ? first + j : j;
         const int sample = source->stored_samples ? source->stored_samples[stored] : (int)stored;
         const double *run = value + (by_sample ? j * length : j);
@@ -58,11 +56,8 @@ static vs_status supply(void *state, bool restart, vs_redistribution *redistribu
     if (d->source < VS_COUNT(*d->placed, vs_placed_source)) {
         const vs_placed_source *placed = &VS_ITEMS(*d->placed, vs_placed_source)[d->source];
         const vs_source *source = &placed->source;
-        int64_t unit =
-            VS_MAX(VS_MIN(source->lines_at_once, LARGEST_BATCH / source->line_length), 1);
-        int64_t count = VS_MAX(BATCH_CELLS / source->line_length / unit, 1) * unit;
         const int64_t own = source->lines - placed->first_line - placed->lines_after;
-        count = VS_MIN(count, own - d->line);
+        const int64_t count = VS_MIN(vs_lines_in_batch(source), own - d->line);
         VS_TRY(count ? send_lines(placed, placed->first_line + d->line, count, d->recoded,
                                   redistribution)
                      : VARSTAB_OK);

@@ -70,8 +70,7 @@ static vs_status gather(evidence *e, bool by_name) {
     e->trusted = VS_NEW(scratch, bool, t->width);
     VS_TRY(vs_check_memory(t->context, NULL));
     for (int64_t i = 0; i < rows; i++) {
-        VS_TRY(
-            vs_spool_read(t->spool, t->start + i * t->rows / rows * t->width, t->width, e->spare));
+        VS_TRY(vs_read_number_row(t, i * t->rows / rows, e->spare));
         for (int64_t j = 0; j < t->width; j++)
             values[j * rows + i] = e->spare[j];
     }

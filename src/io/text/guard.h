@@ -4,7 +4,7 @@
 #define VS_IO_TEXT_GUARD_H
 
 #include "io/patterns.h"
-#include "io/spool.h"
+#include "io/text/parts.h"
 
 /* The numbers of a table, which lie in a spool row by row. */
 typedef struct {
@@ -13,8 +13,18 @@ typedef struct {
     const vs_spool *spool;
     int64_t start, rows;
     int width;
-    const vs_strings *names; /* of the columns */
+    const vs_strings *names;    /* of the columns */
+    const vs_text_parts *parts; /* if other ranks may hold some of the rows, or NULL */
 } vs_number_table;
+
+static inline vs_status vs_read_number_row(const vs_number_table *table, int64_t row,
+                                           double *values) {
+    return table->parts && table->parts->divided
+               ? vs_fetch_scanned_row(table->parts, table->start / table->width + row, table->width,
+                                      values)
+               : vs_spool_read(table->spool, table->start + row * table->width, table->width,
+                               values);
+}
 
 /* ---- guard.c ---- */
 

@@ -1,5 +1,7 @@
 #include "io/text/lines.h"
 
+#include "core/files.h"
+
 #include <errno.h>
 #include <iconv.h>
 
@@ -17,10 +19,23 @@ struct vs_lines {
     size_t next;   /* where the next line begins */
     char line_end; /* 0 until one has been seen */
     int64_t number;
+
+    /* Only for a part of a file. */
+    const vs_input *input;
+    int64_t position, end; /* of the next read; and where no more lines may begin */
 };
 
 static void close_decoder(void *handle) {
     (void)iconv_close(*(iconv_t *)handle);
+}
+
+static vs_status read_part(vs_lines *lines, char *bytes, size_t *size) {
+    VS_TRY(vs_check_stop_reading(lines->context));
+    *size = (size_t)VS_MIN((int64_t)*size, lines->input->size - lines->position);
+    if (!vs_read_at(lines->input->descriptor, bytes, *size, lines->position))
+        return vs_read_failed(lines->context, lines->path);
+    lines->position += (int64_t)*size;
+    return VARSTAB_OK;
 }
 
 static vs_status read_chunk(vs_lines *lines, vs_buffer *into) {
@@ -28,7 +43,8 @@ static vs_status read_chunk(vs_lines *lines, vs_buffer *into) {
     if (!end)
         return vs_check_memory(lines->context, into->arena);
     size_t size = CHUNK;
-    VS_TRY(vs_input_read(lines->context, lines->path, lines->file, end, &size));
+    VS_TRY(lines->input ? read_part(lines, end, &size)
+                        : vs_input_read(lines->context, lines->path, lines->file, end, &size));
     into->size += size;
     lines->ended = size == 0;
     return VARSTAB_OK;
@@ -95,6 +111,25 @@ vs_status vs_lines_open(vs_context *context, vs_arena *arena, const vs_input *in
     return begin(lines, arena);
 }
 
+bool vs_lines_are_plain(const vs_lines *lines) {
+    return lines->input || (gzdirect(lines->file) && !lines->encoding && lines->line_end == '\n');
+}
+
+vs_status vs_lines_open_part(vs_context *context, vs_arena *arena, const vs_input *input,
+                             int64_t begin, int64_t end, vs_lines **made) {
+    vs_lines *lines = *made = VS_NEW(arena, vs_lines, 1);
+    VS_TRY(vs_check_memory(context, arena));
+    *lines = (vs_lines){context,          input->path,    .text = {.arena = arena},
+                        .line_end = '\n', .input = input, .position = VS_MAX(begin - 1, 0),
+                        .end = end};
+    VS_TRY(read_chunk(lines, &lines->text));
+    /* The line that holds the byte before this part belongs to an earlier one. */
+    if (begin)
+        VS_TRY(vs_next_line(lines, &(vs_line){0}));
+    lines->number = 0;
+    return VARSTAB_OK;
+}
+
 static vs_status refill(vs_lines *lines) {
     vs_buffer *text = &lines->text;
     if (lines->next) {
@@ -117,6 +152,8 @@ static char *find_end(vs_lines *lines, char *from, size_t size) {
 
 vs_status vs_next_line(vs_lines *lines, vs_line *line) {
     *line = (vs_line){.number = ++lines->number};
+    if (lines->input && lines->position - (int64_t)(lines->text.size - lines->next) >= lines->end)
+        return VARSTAB_OK;
     char *start, *end;
     for (size_t searched = 0;;) {
         start = lines->text.data + lines->next;

@@ -21,6 +21,14 @@ typedef struct {
 vs_status vs_lines_open(vs_context *context, vs_arena *arena, const vs_input *input,
                         vs_lines **made);
 
+/* Whether the lines so far are the file's own bytes and end in LF, so that the file can be divided.
+ */
+bool vs_lines_are_plain(const vs_lines *lines);
+
+/* For such a file: the lines that begin in the bytes [begin, end), numbered from 1. */
+vs_status vs_lines_open_part(vs_context *context, vs_arena *arena, const vs_input *input,
+                             int64_t begin, int64_t end, vs_lines **made);
+
 vs_status vs_next_line(vs_lines *lines, vs_line *line);
 
 #endif

@@ -388,12 +388,14 @@ vs_status vs_open_wide_table(vs_source *source, const vs_input *input, vs_layout
     wide_table w = {source, storage, layout, .mark = vs_arena_mark(storage->tables)};
     w.reasons = VS_NEW(&context->scratch, const char *, layout->width);
     w.positions = VS_NEW(&context->scratch, int64_t, layout->width);
-    w.numbers = (vs_number_table){context, source->path, storage->spool, storage->spool->count,
-                                  .names = &w.names};
+    w.numbers = (vs_number_table){context,           source->path,
+                                  storage->spool,    storage->spool->count,
+                                  .names = &w.names, .parts = storage->parts};
     source->lines_are_samples = source->samples_in_rows =
         layout->samples_in_rows || vs_given(context, VS_OPTION_SAMPLES_IN_ROWS);
     VS_TRY(vs_scan_create(context, &context->scratch, input, layout, &w.scan));
     w.scan.spool = storage->spool;
+    w.scan.parts = storage->parts;
     VS_TRY(choose_columns(&w));
     vs_table rows, columns;
     int64_t top = 0;
@@ -409,6 +411,8 @@ vs_status vs_open_wide_table(vs_source *source, const vs_input *input, vs_layout
     source->line_length = columns.rows;
     source->lines_at_once = VS_STRIP;
     source->checked = true;
+    if (storage->parts)
+        storage->parts->skipped_rows = top;
     VS_TRY(vs_use_spool(source, storage, w.numbers.start + top * columns.rows));
     return vs_check_memory(context, storage->tables);
 }

@@ -4,6 +4,7 @@
 #include "core/utf8.h"
 #include "io/text/lines.h"
 #include "io/text/marks.h"
+#include "io/text/parts.h"
 
 #include <stdio.h>
 #include <strings.h>
@@ -19,7 +20,6 @@ typedef struct {
     vs_buffer numeric_tokens; /* doubles: -999 is also -999.0 */
     bool careful;             /* takes no short cut, so that every tally is kept */
     double *values;
-    bool closed; /* the layout's last line was seen */
 } cursor;
 
 static bool is_token(const cursor *c, vs_field field, double value) {
@@ -39,6 +39,30 @@ static bool is_infinite(vs_field field) {
     return (length == 3 || length == 8) && !strncasecmp(field.text + sign, "infinity", length);
 }
 
+static void note_spelling(vs_tally *tally, uint64_t hash) {
+    const int slot = tally->spellings[0] && tally->spellings[0] != hash;
+    tally->varied |= tally->spellings[slot] && tally->spellings[slot] != hash;
+    tally->spellings[slot] = hash;
+}
+
+void vs_merge_tally(vs_tally *tally, const vs_tally *later, int64_t lines_before) {
+    if (!tally->others) {
+        tally->first_line = lines_before + later->first_line;
+        memcpy(tally->first_text, later->first_text, sizeof tally->first_text);
+    }
+    tally->numbers += later->numbers;
+    tally->others += later->others;
+    tally->pointed += later->pointed;
+    tally->commas += later->commas;
+    tally->grouped += later->grouped;
+    tally->doubtful += later->doubtful;
+    tally->infinite += later->infinite;
+    tally->separators |= later->separators;
+    tally->varied |= later->varied;
+    for (int i = 0; i < VS_LENGTH(later->spellings) && later->spellings[i]; i++)
+        note_spelling(tally, later->spellings[i]);
+}
+
 static void tally_other(const cursor *c, vs_tally *tally, vs_field field, bool overflowed) {
     if (!tally->others++) {
         tally->first_line = c->line.number;
@@ -46,12 +70,8 @@ static void tally_other(const cursor *c, vs_tally *tally, vs_field field, bool o
                        (int)VS_MIN(field.length, sizeof tally->first_text), field.text);
     }
     tally->infinite += overflowed || is_infinite(field);
-    if (!tally->varied) {
-        uint64_t hash = vs_hash_bytes(0, field.text, field.length);
-        int slot = tally->spellings[0] && tally->spellings[0] != hash;
-        tally->varied = tally->spellings[slot] && tally->spellings[slot] != hash;
-        tally->spellings[slot] = hash;
-    }
+    if (!tally->varied)
+        note_spelling(tally, vs_hash_bytes(0, field.text, field.length));
     vs_tally_marks(tally, field, c->scan->separator, overflowed);
 }
 
@@ -196,8 +216,9 @@ static vs_status read_rows(cursor *c, int64_t limit) {
     for (;;) {
         VS_TRY(vs_next_line(c->lines, &c->line));
         const char *row = c->line.text;
-        c->closed = row && layout->last_line && *row == '!' && strcasestr(row, layout->last_line);
-        scan->complete = !row || c->closed;
+        scan->closed =
+            row && layout->last_line && *row == '!' && strcasestr(row, layout->last_line);
+        scan->complete = !row || scan->closed;
         if (scan->complete || scan->table.rows == limit)
             return VARSTAB_OK;
         if (c->line.number <= layout->lines_before)
@@ -220,10 +241,9 @@ static vs_status read_rows(cursor *c, int64_t limit) {
     }
 }
 
-static vs_status check_end(const cursor *c) {
-    const vs_scan *scan = c->scan;
+static vs_status check_end(const vs_scan *scan) {
     const vs_layout *layout = scan->layout;
-    if (layout->last_line && !c->closed)
+    if (layout->last_line && !scan->closed)
         return VS_FAIL(scan->context, "%s: the file ends before %s; it may be truncated",
                        scan->input->path, layout->last_line);
     if (layout->declared_rows >= 0 && layout->declared_rows != scan->table.rows)
@@ -250,9 +270,11 @@ static void list_tokens(cursor *c) {
     }
 }
 
-static vs_status scan_rows(vs_scan *scan, vs_arena *arena, vs_arena *work, int64_t limit) {
+static vs_status scan_lines(vs_scan *scan, vs_lines *lines, vs_arena *arena, vs_arena *work,
+                            int64_t limit) {
     const int width = scan->layout->width;
     cursor c = {.scan = scan,
+                .lines = lines,
                 .joined = {.arena = work},
                 .tokens = vs_strings_in(work),
                 .numeric_tokens = {.arena = work},
@@ -268,10 +290,31 @@ static vs_status scan_rows(vs_scan *scan, vs_arena *arena, vs_arena *work, int64
                          scan->roles[i] == VS_AS_NUMBERS ? VS_REAL : VS_TEXT);
     }
     VS_TRY(vs_check_memory(scan->context, arena));
-    VS_TRY(vs_lines_open(scan->context, work, scan->input, &c.lines));
-    VS_TRY(read_rows(&c, limit));
     VS_TRY(vs_check_memory(scan->context, work));
-    return scan->complete ? check_end(&c) : VARSTAB_OK;
+    VS_TRY(read_rows(&c, limit));
+    scan->lines = c.line.number - 1;
+    scan->divisible = vs_lines_are_plain(lines);
+    return vs_check_memory(scan->context, work);
+}
+
+vs_status vs_scan_part(vs_scan *scan, vs_arena *arena, int64_t begin, int64_t end) {
+    vs_arena work = {0};
+    vs_lines *lines;
+    vs_status status = vs_lines_open_part(scan->context, &work, scan->input, begin, end, &lines);
+    if (status == VARSTAB_OK)
+        status = scan_lines(scan, lines, arena, &work, -1);
+    vs_release(&work, 0);
+    return status;
+}
+
+static vs_status scan_rows(vs_scan *scan, vs_arena *arena, vs_arena *work, int64_t limit) {
+    if (limit >= 0 || !scan->parts || !vs_scan_in_parts(scan, arena)) {
+        vs_lines *lines;
+        VS_TRY(vs_lines_open(scan->context, work, scan->input, &lines));
+        VS_TRY(scan_lines(scan, lines, arena, work, limit));
+    }
+    VS_TRY(vs_check_memory(scan->context, arena));
+    return scan->complete ? check_end(scan) : VARSTAB_OK;
 }
 
 bool vs_is_numeric(const vs_tally *tally) {

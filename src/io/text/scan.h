@@ -32,6 +32,7 @@ typedef struct {
 } vs_tally;
 
 typedef struct vs_scan vs_scan;
+typedef struct vs_text_parts vs_text_parts;
 
 struct vs_scan {
     vs_context *context;
@@ -44,6 +45,7 @@ struct vs_scan {
     vs_status (*take_row)(const vs_scan *scan, void *state, const char *text, int64_t line,
                           const double *values);
     void *state;
+    vs_text_parts *parts; /* other ranks that can take a part of the file, or NULL */
 
     vs_tally *tallies;
     vs_table table; /* the columns that are not values, in the file's order */
@@ -51,6 +53,9 @@ struct vs_scan {
     bool legacy;    /* some text is not UTF-8 */
     bool foreign;   /* and does not look like Windows-1252 */
     bool complete;  /* the rows did not go on past the limit */
+    bool closed;    /* the layout's last line was seen */
+    bool divisible; /* see vs_lines_are_plain */
+    int64_t lines;  /* that were read */
 };
 
 /* Local. Makes the roles, all VS_AS_TEXT, and the tallies. */
@@ -63,6 +68,12 @@ typedef void vs_assign_roles(vs_scan *scan, void *state);
 /* Scans the first rows, then all, and again for as long as the decimal mark or a role changes. The
  * table goes into `arena`. */
 vs_status vs_scan_text(vs_scan *scan, vs_arena *arena, vs_assign_roles *assign, void *state);
+
+/* Scans the lines that begin in the bytes [begin, end), as if they were the whole file. */
+vs_status vs_scan_part(vs_scan *scan, vs_arena *arena, int64_t begin, int64_t end);
+
+/* Adds the tally of a later part of the file, which follows `lines_before` lines. */
+void vs_merge_tally(vs_tally *tally, const vs_tally *later, int64_t lines_before);
 
 /* Whether a column is numbers, perhaps with bad cells among them. */
 bool vs_is_numeric(const vs_tally *tally);

@@ -13,12 +13,12 @@ static vs_status check_last_row(const vs_number_table *t, int64_t first, int64_t
     double *total = VS_NEW(&t->context->scratch, double, 3 * (size_t)t->width),
            *row = total + t->width, *sums = row + t->width;
     VS_TRY(vs_check_memory(t->context, NULL));
-    VS_TRY(vs_spool_read(t->spool, t->start + last * t->width, t->width, total));
+    VS_TRY(vs_read_number_row(t, last, total));
     *is_sum = false;
     int agreeing = 0;
     for (int64_t i = last - 1; i >= first; i--) {
         int exceeded = 0;
-        VS_TRY(vs_spool_read(t->spool, t->start + i * t->width, t->width, row));
+        VS_TRY(vs_read_number_row(t, i, row));
         for (int j = 0; j < t->width; j++) {
             sums[j] += isnan(row[j]) ? 0 : row[j];
             exceeded += !(fabs(sums[j]) <= 1.001 * fabs(total[j]));

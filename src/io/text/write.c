@@ -1,14 +1,22 @@
-/* A text result. Rank 0 fetches a batch of lines at a time, and its threads spell them. */
+/* A text result. In each round every writing rank fetches one batch of lines, its threads spell
+ * them, and it writes them where those of the lower ranks end. The annotations come from rank 0. */
 #include "io/write.h"
 
 #include "core/files.h"
 #include "io/text/fields.h"
+#include "io/text/page.h"
 #include "io/text/vendors.h"
+#include "parallel/exchange.h"
+#include "parallel/shared_file.h"
 
-#include <errno.h>
-#include <zlib.h>
-
-enum { BATCH_CELLS = 1 << 18 };
+enum {
+    BATCH_CELLS = 1 << 18,
+    /* Compressed on its own, so that the bytes do not depend on the ranks or the threads. */
+    MEMBER_CELLS = 1 << 14,
+    TABLE_LINE_CELLS = 16, /* a guess, where a line is all annotations */
+    /* More would wait for the file system, and for the one rank that has a round's features. */
+    MOST_WRITERS = 64
+};
 
 vs_file_format vs_format_of(const char *path) {
     static const struct {
@@ -24,123 +32,153 @@ vs_file_format vs_format_of(const char *path) {
 }
 
 typedef struct {
-    vs_arena arena;
-    vs_buffer text;
-} page;
-
-typedef struct {
     const vs_output *output;
     vs_context *context;
-    char delimiter;
+    vs_text_style style;
     const vs_table *rows, *columns; /* `columns` names the values, and is NULL for a table */
     int64_t length;                 /* values in a line */
-    int descriptor;
-    gzFile file; /* owns the descriptor */
-    page *pages;
+    bool transposed;
+
+    int writers;
+    int64_t lines, member, batch; /* all in lines */
+    vs_shared_file file;
+    int64_t written;     /* bytes, by all ranks */
+    vs_text_page *pages; /* one for each thread */
+    double *values;
+    vs_exchange exchange;
+    vs_strings beginnings; /* of this rank's lines, unless it is rank 0 */
 } writer;
 
-static void put_annotations(const writer *w, int64_t row, vs_buffer *text) {
-    for (int i = 0; i < vs_table_width(w->rows); i++) {
-        const vs_column *column = vs_table_column(w->rows, i);
-        char spare[VS_DECIMAL_SIZE];
-        vs_put_field(text, row < 0 ? column->name : vs_cell_text(column, row, spare), w->delimiter);
-        vs_buffer_append(text, &w->delimiter, 1);
+static void plan(writer *w) {
+    const vs_view *view = w->output->values;
+    w->lines = w->rows->rows;
+    vs_broadcast(&w->context->world, 0, &w->lines, sizeof w->lines);
+    const int64_t length = view ? w->length : TABLE_LINE_CELLS;
+    /* Features come in whole tiles. A batch of samples costs a pass, so it is larger. */
+    const int64_t lines = VS_MAX((w->transposed ? 8 : 1) * BATCH_CELLS / length, 1);
+    w->member = 1;
+    while (2 * w->member * length <= MEMBER_CELLS)
+        w->member *= 2;
+    const int64_t unit = VS_MAX(w->member, w->transposed ? 1 : VS_TILE);
+    w->batch = VS_MIN(vs_ceiling_divide(lines, unit) * unit, VS_MAX(w->lines, 1));
+    double writers = view ? vs_spare_bytes(view->matrix) / (16.0 * (double)(w->batch * length)) : 1;
+    vs_reduce(&w->context->world, VS_LOWEST, &writers, 1);
+    const int64_t useful =
+        VS_MIN(VS_MIN(w->context->world.size, MOST_WRITERS), vs_ceiling_divide(w->lines, w->batch));
+    w->writers = (int)VS_MAX(fmin(writers, (double)useful), 1);
+    if (w->writers > 1 && !vs_is_shared(w->context, w->output->staged))
+        w->writers = 1;
+}
+
+/* Collective. */
+static vs_status write_pages(writer *w) {
+    vs_context *context = w->context;
+    vs_status status = vs_check_stop(context);
+    int64_t size = 0;
+    for (int i = 0; i < vs_threads(context); i++) {
+        size += (int64_t)w->pages[i].bytes.size;
+        status = status ? status : vs_check_memory(context, &w->pages[i].arena);
     }
-}
-
-static void end_line(vs_buffer *text) {
-    if (text->size)
-        text->data[text->size - 1] = '\n';
-}
-
-static void put_line(const writer *w, int64_t row, const double *values, vs_buffer *text) {
-    put_annotations(w, row, text);
-    char *next = vs_buffer_reserve(text, (size_t)w->length * (VS_DECIMAL_SIZE + 1));
-    for (int64_t i = 0; next && i < w->length; i++) {
-        next += vs_print_decimal(next, w->output->single ? (float)values[i] : values[i],
-                                 w->output->single);
-        *next++ = w->delimiter;
-        text->size = (size_t)(next - text->data);
+    int64_t at = w->written + vs_exclusive_scan(&context->world, size);
+    w->written += vs_total(&context->world, size);
+    for (int i = 0; i < vs_threads(context) && status == VARSTAB_OK; i++) {
+        vs_buffer *bytes = &w->pages[i].bytes;
+        status = vs_shared_file_write(&w->file, bytes->data, bytes->size, at);
+        at += (int64_t)bytes->size;
+        bytes->size = 0;
     }
-    end_line(text);
+    return vs_agree(context, NULL, status);
 }
 
-static vs_status flush_pages(const writer *w) {
-    for (int i = 0; i < vs_threads(w->context); i++) {
-        vs_buffer *text = &w->pages[i].text;
-        VS_TRY(vs_check_memory(w->context, text->arena));
-        errno = 0;
-        if (text->size && gzfwrite(text->data, 1, text->size, w->file) != text->size)
-            return vs_write_failed(w->context, w->output->path);
-        text->size = 0;
+static void spell_header(const writer *w) {
+    vs_buffer *header = &w->pages->lines;
+    vs_spell_annotations(header, w->rows, -1, w->style.delimiter);
+    for (int64_t i = 0; i < w->length; i++) {
+        vs_put_field(header, vs_table_id(w->columns, i), w->style.delimiter);
+        vs_buffer_append(header, &w->style.delimiter, 1);
     }
-    return VARSTAB_OK;
+    vs_spell_values(w->pages, NULL, 0);
+    vs_seal_lines(w->pages);
 }
 
-static vs_status write_lines(const writer *w, int64_t first, int64_t count, const double *values) {
+static void spell_member(const writer *w, int64_t first, int64_t from, int64_t end,
+                         vs_text_page *page) {
+    for (int64_t i = from; i < end; i++) {
+        if (vs_is_root(w->context))
+            vs_spell_annotations(&page->lines, w->rows, first + i, w->style.delimiter);
+        else
+            vs_buffer_put(&page->lines, vs_string(&w->beginnings, i));
+        vs_spell_values(page, w->values + i * w->length, w->length);
+    }
+    vs_seal_lines(page);
+}
+
+static void spell_batch(const writer *w, int64_t first, int64_t count) {
     const int threads = vs_threads(w->context);
+    const int64_t members = vs_ceiling_divide(count, w->member);
 #pragma omp parallel for num_threads(threads)
     for (int part = 0; part < threads; part++)
-        for (int64_t i = vs_share_start(count, threads, part);
-             i < vs_share_start(count, threads, part + 1); i++)
-            put_line(w, first + i, values + i * w->length, &w->pages[part].text);
-    return flush_pages(w);
+        for (int64_t k = vs_share_start(members, threads, part);
+             k < vs_share_start(members, threads, part + 1); k++)
+            spell_member(w, first, k * w->member, VS_MIN((k + 1) * w->member, count),
+                         &w->pages[part]);
 }
 
-static vs_status begin(writer *w) {
-    const vs_output *output = w->output;
-    w->pages = VS_NEW(&w->context->scratch, page, vs_threads(w->context));
-    VS_TRY(vs_check_memory(w->context, NULL));
-    for (int i = 0; i < vs_threads(w->context); i++)
-        w->pages[i].text.arena = &w->pages[i].arena;
-    VS_TRY(vs_open_staged(w->context, output->staged, output->path, &w->descriptor));
-    w->file = gzdopen(w->descriptor, vs_has_suffix(output->path, ".gz") ? "wb1" : "wbT");
-    if (!w->file)
-        return vs_close_written(w->context, w->descriptor, output->path,
-                                vs_write_failed(w->context, output->path));
-    vs_buffer *header = &w->pages->text;
-    put_annotations(w, -1, header);
-    for (int64_t i = 0; i < w->length; i++) {
-        vs_put_field(header, vs_table_id(w->columns, i), w->delimiter);
-        vs_buffer_append(header, &w->delimiter, 1);
+/* Collective. For the round that begins at the line `done`. */
+static vs_status send_beginnings(writer *w, int64_t done) {
+    const int64_t end = VS_MIN(done + w->writers * w->batch, w->lines);
+    for (int64_t row = done + w->batch; vs_is_root(w->context) && row < end; row++) {
+        vs_buffer *message = &w->exchange.to[(row - done) / w->batch];
+        vs_spell_annotations(message, w->rows, row, w->style.delimiter);
+        vs_buffer_append(message, "", 1);
     }
-    end_line(header);
+    VS_TRY(vs_exchange_deliver(&w->exchange));
+    w->beginnings.text.size = w->beginnings.starts.size = 0;
+    vs_strings_add_all(&w->beginnings, w->exchange.received.data, w->exchange.received.size);
     return VARSTAB_OK;
 }
 
-static vs_status finish(const writer *w, vs_status status) {
-    errno = 0;
-    if (status == VARSTAB_OK)
-        status = gzflush(w->file, Z_FINISH) == Z_OK
-                     ? vs_sync_written(w->context, w->descriptor, w->output->path)
-                     : vs_write_failed(w->context, w->output->path);
-    return gzclose(w->file) != Z_OK && status == VARSTAB_OK
-               ? vs_write_failed(w->context, w->output->path)
-               : status;
-}
-
-static vs_status write_all(writer *w, bool transposed) {
+static vs_status write_rounds(writer *w) {
     vs_context *context = w->context;
     const vs_view *view = w->output->values;
-    const bool root = vs_is_root(context);
-    int64_t lines = w->rows->rows, batch = VS_MAX(BATCH_CELLS / (view ? w->length : 16), 1);
-    /* Whole tiles of features. A batch of samples costs a pass, so it is larger. */
-    batch = VS_MIN(transposed ? 8 * batch : vs_ceiling_divide(batch, VS_TILE) * VS_TILE, lines);
-    double *values = VS_NEW(&context->scratch, double, root ? batch * w->length : 0);
-    VS_TRY(vs_agree(context, NULL, root ? begin(w) : VARSTAB_OK));
-    for (int64_t first = 0; first < lines; first += batch) {
-        int64_t count = root ? VS_MIN(batch, lines - first) : 0;
-        vs_progress(context, "writing", (double)first / (double)lines);
-        VS_TRY(vs_agree(context, NULL, vs_check_stop(context)));
-        if (view && transposed)
-            VS_TRY(vs_view_fetch(view, (vs_rectangle){0, w->length, first, count}, values, 1,
+    const int64_t lines = w->lines, rank = context->world.rank;
+    if (vs_is_root(context))
+        spell_header(w);
+    VS_TRY(write_pages(w));
+    for (int64_t done = 0; done < lines; done += w->writers * w->batch) {
+        const int64_t first = done + rank * w->batch;
+        const int64_t count = rank < w->writers ? VS_CLAMP(lines - first, 0, w->batch) : 0;
+        vs_progress(context, "writing", (double)done / (double)lines);
+        if (view && w->transposed)
+            VS_TRY(vs_view_fetch(view, (vs_rectangle){0, w->length, first, count}, w->values, 1,
                                  w->length));
         else if (view)
-            VS_TRY(vs_view_fetch(view, (vs_rectangle){first, count, 0, w->length}, values,
+            VS_TRY(vs_view_fetch(view, (vs_rectangle){first, count, 0, w->length}, w->values,
                                  w->length, 1));
-        VS_TRY(vs_agree(context, NULL, root ? write_lines(w, first, count, values) : VARSTAB_OK));
+        if (w->writers > 1)
+            VS_TRY(send_beginnings(w, done));
+        spell_batch(w, first, count);
+        VS_TRY(write_pages(w));
     }
     return VARSTAB_OK;
+}
+
+static vs_status write_all(writer *w) {
+    vs_context *context = w->context;
+    plan(w);
+    w->values = VS_NEW(&context->scratch, double,
+                       context->world.rank < w->writers ? w->batch * w->length : 0);
+    w->pages = VS_NEW(&context->scratch, vs_text_page, vs_threads(context));
+    w->beginnings = vs_strings_in(&context->scratch);
+    VS_TRY(vs_exchange_open(context, &context->world, &w->exchange));
+    VS_TRY(
+        vs_shared_file_open(context, w->output->staged, w->output->path, w->writers > 1, &w->file));
+    for (int i = 0; i < vs_threads(context); i++)
+        vs_text_page_init(&w->pages[i], w->style);
+    const vs_status status = write_rounds(w);
+    for (int i = 0; i < vs_threads(context); i++)
+        vs_release(&w->pages[i].arena, 0);
+    return vs_shared_file_close(&w->file, status);
 }
 
 /* Numbers among the annotations would be read back as samples. So what a fit has said of the
@@ -185,7 +223,9 @@ vs_status vs_write_text(const vs_output *output) {
     vs_context *context = output->result->context;
     const vs_view *view = output->values;
     const bool transposed = view && data->text_samples_in_rows;
-    writer w = {output, context, vs_format_of(output->path) == VS_CSV ? ',' : '\t', output->table};
+    const vs_text_style style = {vs_format_of(output->path) == VS_CSV ? ',' : '\t', output->single,
+                                 vs_has_suffix(output->path, ".gz")};
+    writer w = {output, context, style, output->table, .transposed = transposed};
     vs_table annotations;
     if (view) {
         annotations = annotations_of(
@@ -196,8 +236,6 @@ vs_status vs_write_text(const vs_output *output) {
         if (vs_is_root(context))
             tell_of_numbers(&w);
     }
-    vs_status status = write_all(&w, transposed);
-    for (int i = 0; w.pages && i < vs_threads(context); i++)
-        vs_release(&w.pages[i].arena, 0);
-    return vs_agree(context, NULL, w.file ? finish(&w, status) : status);
+    VS_TRY(vs_agree_on_memory(context, NULL));
+    return write_all(&w);
 }

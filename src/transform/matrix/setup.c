@@ -180,7 +180,7 @@ vs_status vs_matrix_model_create(vs_result *result, double floor, vs_model **mad
                                .has_effects = !vs_given(context, VS_OPTION_NO_SAMPLE_EFFECTS),
                                .response_table = &matrix->sample_table};
     *made = &model->base;
-    VS_TRY(vs_parse_design(context, &model->formula));
+    VS_TRY(vs_agree(context, NULL, vs_parse_design(context, &model->formula)));
     if (vs_main_effects(&model->formula).term_count < model->formula.term_count)
         model->base.reduce = reduce;
     VS_TRY(vs_compute_stats(matrix, &context->scratch, &stats));

@@ -333,8 +333,9 @@ vs_status vs_table_model_create(vs_result *result, double floor, vs_model **made
                          .table = &result->data->table};
     *made = &model->base;
     VS_TRY(vs_choose_kernels(context, &model->kernels));
-    VS_TRY(vs_parse_formula(context, "--formula", vs_text(context, VS_OPTION_FORMULA), true,
-                            &model->formula));
+    VS_TRY(vs_agree(context, NULL,
+                    vs_parse_formula(context, "--formula", vs_text(context, VS_OPTION_FORMULA),
+                                     true, &model->formula)));
     if (vs_main_effects(&model->formula).term_count < model->formula.term_count)
         model->base.reduce = reduce;
     VS_TRY(
