@@ -2,13 +2,17 @@
 """A scaling study of varstab vsn, under mpirun or, inside a SLURM job, under srun.
 
 Writes a table (TSV) and a plot (SVG). Beyond the measured ranks they hold a projection from a cost
-model, whose constants are measured here except for the network's.
+model, whose constants are measured here except for the network's and the file system's.
+
+"check" instead holds the model's numbers of requests and messages against those of real runs. It
+needs strace, and as it times nothing, the ranks may outnumber the cores.
 """
 
 import argparse
 import json
 import math
 import os
+import re
 import shlex
 import statistics
 import subprocess
@@ -16,10 +20,13 @@ import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Dict, List, Tuple
+from typing import Any, Dict, List, Sequence, Tuple
 
 TILE = 256  # features are shared out in tiles of this many
 PROJECTED_RANKS = 4096
+REQUEST = 2**20  # bytes; smaller pieces of a sample are traded between the ranks
+CELL = 8  # bytes
+TOLERANCE = 0.15  # of the check: the model does not know where the file's stripes begin
 
 
 @dataclass
@@ -44,6 +51,57 @@ class Row:
 
 
 @dataclass
+class Transfer:
+    """Reading or writing the cells of an HDF5 file, over all ranks."""
+
+    requests: float
+    sends: float = 0  # from one rank to another
+    collectives: float = 0  # that each rank takes part in
+
+
+def block_rows(features: int, ranks: int) -> List[int]:
+    tiles = math.ceil(features / TILE)
+    starts = [
+        min((tiles // ranks * r + min(tiles % ranks, r)) * TILE, features) for r in range(ranks + 1)
+    ]
+    return [end - start for start, end in zip(starts, starts[1:]) if end > start]
+
+
+def own_pieces(features: int, samples: int, ranks: int) -> Transfer:
+    return Transfer(
+        samples * sum(math.ceil(rows * CELL / REQUEST) for rows in block_rows(features, ranks))
+    )
+
+
+def reading(features: int, samples: int, ranks: int) -> Transfer:
+    """Beyond four ranks, each reads batches of whole samples and sends every block its piece."""
+    if ranks <= 4 or features // ranks * CELL >= REQUEST:
+        return own_pieces(features, samples, ranks)
+    batches = math.ceil(samples / math.ceil(REQUEST / (features * CELL)))
+    return Transfer(
+        batches, batches * (len(block_rows(features, ranks)) - 1), 5 * math.ceil(batches / ranks)
+    )
+
+
+def writing(features: int, samples: int, ranks: int) -> Transfer:
+    """A stripe is fetched as the end of one sample, whole samples, and the start of another."""
+    stripes = features * samples * CELL / REQUEST
+    if ranks == 1 or features // ranks * CELL >= REQUEST or stripes < 2:
+        return own_pieces(features, samples, ranks)
+    owners = len(block_rows(features, ranks)) * min(REQUEST / (features * CELL), 2) + 1
+    return Transfer(
+        stripes + 1, stripes * owners * (1 - 1 / ranks), 19 * math.ceil(stripes / ranks)
+    )
+
+
+@dataclass
+class Storage:
+    request: float  # seconds for each
+    per_rank: float  # bytes a second
+    in_all: float
+
+
+@dataclass
 class Model:
     passes: int
     per_cell: float  # seconds in each pass
@@ -53,6 +111,14 @@ class Model:
     per_name: float  # rank 0 reads and writes the names alone, outside the fit
     latency: float
     bandwidth: float
+    storage: Storage
+
+    def transfer_seconds(self, moved: Transfer, size: float, ranks: int) -> float:
+        """Nothing overlaps: a rank waits for its request, and then for its messages."""
+        disk = size / min(ranks * self.storage.per_rank, self.storage.in_all)
+        messages = moved.sends / ranks + moved.collectives * math.log2(ranks)
+        network = messages * self.latency + (size / ranks / self.bandwidth if moved.sends else 0)
+        return disk + moved.requests / ranks * self.storage.request + network
 
     def project(self, features: int, samples: int, down: int, across: int) -> Row:
         """Splitting samples takes a second sweep of half the cost, and four sums of each row."""
@@ -67,9 +133,13 @@ class Model:
         parts = tuple(self.passes * part for part in (cells, self.per_sample * samples, network))
         megabytes = (56e6 + 8 * rows * columns + 4350 * columns + 1200 * samples + 64 * rows) / 1e6
         names = self.per_name * features, 140 * features / 1e6
-        grid = f"{down}x{across}"
+        ranks, grid, size = down * across, f"{down}x{across}", CELL * features * samples
+        files = tuple(
+            self.transfer_seconds(kind(features, samples, down), size, ranks)
+            for kind in (reading, writing)
+        )
         return Row(
-            "projection", down * across, grid, features, sum(parts), megabytes, parts + names
+            "projection", ranks, grid, features, sum(parts), megabytes, parts + names + files
         )
 
     def best_grid(self, features: int, samples: int, ranks: int) -> Row:
@@ -85,9 +155,9 @@ class Study:
         self.options = options
         self.folder = folder
 
-    def varstab(self, ranks: int, *arguments: str) -> Dict[str, Any]:
+    def varstab(self, ranks: int, *arguments: str, tracer: Sequence[str] = ()) -> Dict[str, Any]:
         launcher = [*shlex.split(self.options.launcher), str(ranks)]
-        command = [*launcher, "varstab", *arguments, "--threads", "1", "--json", "--quiet"]
+        command = [*launcher, *tracer, "varstab", *arguments, "--threads", "1", "--json", "--quiet"]
         done = subprocess.run(
             command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, check=False
         )
@@ -96,19 +166,15 @@ class Study:
         summary: Dict[str, Any] = json.loads(done.stdout)
         return summary
 
-    def run(self, ranks: int, features: int, samples: int) -> Run:
-        data, fit = self.folder / f"{features}x{samples}.h5", self.folder / "fit.h5"
+    def simulated(self, ranks: int, features: int, samples: int) -> Path:
+        data = self.folder / f"{features}x{samples}.h5"
         if not data.exists():
-            self.varstab(
-                ranks,
-                "simulate",
-                "--features",
-                str(features),
-                "--samples",
-                str(samples),
-                "-o",
-                str(data),
-            )
+            shape = "--features", str(features), "--samples", str(samples)
+            self.varstab(ranks, "simulate", *shape, "-o", str(data))
+        return data
+
+    def run(self, ranks: int, features: int, samples: int) -> Run:
+        data, fit = self.simulated(ranks, features, samples), self.folder / "fit.h5"
         runs = [
             self.varstab(ranks, "vsn", str(data), "--save-fit", str(fit))
             for _ in range(self.options.repeats)
@@ -136,7 +202,55 @@ class Study:
         traffic = pair.messages / pair.passes, pair.bytes / pair.passes / wide
         per_name = self.run(1, tall, 2).file_seconds / tall
         network = options.latency, options.bandwidth
-        return Model(base.passes, per_cell, per_sample, *traffic, per_name, *network)
+        storage = Storage(options.request, options.storage_per_rank, options.storage)
+        return Model(base.passes, per_cell, per_sample, *traffic, per_name, *network, storage)
+
+    def count(self, ranks: int, features: int, samples: int) -> List[int]:
+        """A whole job's requests and sends to read and to write, and the fit's collectives."""
+        data, out = self.simulated(1, features, samples), self.folder / "out.h5"
+        calls = "trace=pread64,pwrite64,pwritev"
+        tracer = [
+            "strace",
+            "--seccomp-bpf",
+            "-ff",
+            "-y",
+            "-s0",
+            "-e",
+            calls,
+            "-o",
+            str(self.folder / "trace"),
+        ]
+        traffic = self.varstab(ranks, "vsn", str(data), "-o", str(out), tracer=tracer)[
+            "communication"
+        ]
+        lines = ""
+        for trace in self.folder.glob("trace.*"):
+            lines += trace.read_text()
+            trace.unlink()
+
+        def requests(path: Path) -> int:
+            start = path.stat().st_size - CELL * features * samples  # the cells come last
+            found = re.findall(rf"{re.escape(path.name)}[^>]*>.* (\d+)\) += \d+$", lines, re.M)
+            return sum(int(offset) >= start for offset in found)
+
+        sends = traffic["read_sends"], traffic["write_sends"]
+        return [requests(data), sends[0], requests(out), sends[1], traffic["messages"]]
+
+
+def check(study: Study, counts: List[int]) -> bool:
+    """The fit's collectives are taken from two ranks, as in the projection."""
+    features, samples = study.options.features, study.options.samples
+    collectives = study.run(2, features, samples).messages
+    names = "read requests", "read sends", "write requests", "write sends", "fit collectives"
+    print("ranks\twhat\tmodel\tcounted")
+    sound = True
+    for ranks in counts:
+        read, write = reading(features, samples, ranks), writing(features, samples, ranks)
+        expected = read.requests, read.sends, write.requests, write.sends, collectives
+        for name, model, counted in zip(names, expected, study.count(ranks, features, samples)):
+            print(f"{ranks}\t{name}\t{model:.0f}\t{counted}", flush=True)
+            sound &= abs(model - counted) <= TOLERANCE * counted + 2
+    return sound
 
 
 def speedup(row: Row, first: Row) -> float:
@@ -145,7 +259,7 @@ def speedup(row: Row, first: Row) -> float:
 
 def table(rows: List[Row], samples: int) -> str:
     lines = [
-        "kind\tranks\tgrid\tfeatures\tsamples\tseconds\tspeedup\tefficiency\tMB_per_rank\tcells_s\tsamples_s\tnetwork_s\trank0_names_s\trank0_names_MB"
+        "kind\tranks\tgrid\tfeatures\tsamples\tseconds\tspeedup\tefficiency\tMB_per_rank\tcells_s\tsamples_s\tnetwork_s\trank0_names_s\trank0_names_MB\tread_s\twrite_s"
     ]
     for row in rows:
         gain = speedup(row, rows[0])
@@ -154,7 +268,7 @@ def table(rows: List[Row], samples: int) -> str:
             for value in (row.seconds, gain, gain / row.ranks, row.megabytes, *row.parts)
         ]
         cells = [row.kind, str(row.ranks), row.grid, str(row.features), str(samples), *figures]
-        lines.append("\t".join(cells + ["NA"] * (5 - len(row.parts))))
+        lines.append("\t".join(cells + ["NA"] * (7 - len(row.parts))))
     return "\n".join(lines) + "\n"
 
 
@@ -198,7 +312,7 @@ def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
-    parser.add_argument("kind", choices=["strong", "weak"])
+    parser.add_argument("kind", choices=["strong", "weak", "check"])
     parser.add_argument("--ranks", type=int, default=most, help="the most ranks to measure")
     parser.add_argument(
         "--features", type=int, default=100000, help="in all, or for each rank if weak"
@@ -219,6 +333,14 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument(
         "--bandwidth", type=float, default=2e9, help="assumed for each rank, in bytes a second"
     )
+    for name, default, meaning in [
+        ("request", 1e-3, "seconds for each request"),
+        ("storage-per-rank", 1e9, "bytes a second for each rank"),
+        ("storage", 5e10, "bytes a second for all ranks"),
+    ]:
+        parser.add_argument(
+            f"--{name}", type=float, default=default, help=f"assumed of the file system: {meaning}"
+        )
     parser.add_argument(
         "--out", type=Path, default=Path("scaling"), help="folder for the results and the data"
     )
@@ -236,6 +358,8 @@ def main() -> None:
 
     with tempfile.TemporaryDirectory(dir=options.out) as folder:
         study = Study(options, Path(folder))
+        if options.kind == "check":
+            sys.exit(0 if check(study, counts[1:] or [2]) else "varstab-scaling: the model is off")
         runs = [study.run(ranks, features(ranks), options.samples) for ranks in counts]
         model = study.calibrate(runs[0]) if options.ranks > 1 else None
     rows = [

@@ -1,7 +1,5 @@
-import re
 import shutil
 import subprocess
-from pathlib import Path
 
 import anndata
 import h5py
@@ -11,9 +9,7 @@ import pytest
 from scipy import sparse
 from support import (
     DATA,
-    SANITIZED,
     close,
-    command,
     dataset,
     fails,
     intensities,
@@ -278,49 +274,3 @@ def test_a_slash_in_a_name_makes_no_group_and_is_kept():
         file["var"].attrs["column-order"] = ["MS/MS type"]
     ok("convert out.h5ad -o back.tsv")
     assert read_table("back.tsv")["MS/MS type"] == ["x"] * 9
-
-
-def traced(arguments, calls, name):
-    """For each of 8 ranks, the sizes of those system calls on that file."""
-    if not shutil.which("strace") or SANITIZED:
-        pytest.skip("strace is not installed, or cannot run beside the sanitizers")
-    subprocess.run(
-        [*f"strace -ff -y -o trace -e trace={calls}".split(), *command(arguments + " --quiet", 8)],
-        check=True,
-    )
-    pattern = rf"^\w+\(\d+<[^>]*{re.escape(name)}[^>]*>.* = (\d+)$"
-    return [
-        np.array(re.findall(pattern, path.read_text(), re.M), int)
-        for path in Path().glob("trace.*")
-    ]
-
-
-def test_many_ranks_write_in_large_requests():
-    y = intensities(20000, 50, missing=0.1)
-    write_hdf5("in.h5", X=y.T)
-    sizes = np.concatenate(
-        traced("convert in.h5 -o out.h5", "pwrite64,pwritev,write,writev", ".out.h5")
-    )
-    print("share in large requests:", sizes[sizes >= 2**20].sum() / sizes.sum())
-    assert sizes[sizes >= 2**20].sum() > 0.8 * y.nbytes
-    close(values("out.h5"), y, 0)
-
-
-@pytest.mark.parametrize(
-    "chunks, options",
-    [((1, 20000), ""), ((5, 7000), ""), ((50, 100), ""), (None, "--columns '[0-8]$'")],
-)
-def test_many_ranks_share_the_reading(chunks, options):
-    y = intensities(20000, 50, missing=0.1)
-    with h5py.File("in.h5", "w") as file:
-        file.create_dataset("X", data=y.T, chunks=chunks, compression=chunks and "gzip")
-    read = np.array(
-        [
-            sizes.sum()
-            for sizes in traced(f"convert in.h5 -o out.h5 {options}", "pread64,read", "/in.h5")
-        ]
-    )
-    size = Path("in.h5").stat().st_size
-    print("read in all and at most:", read.sum() / size, read.max() / size)
-    assert 0.9 * size < read.sum() < 1.5 * size and read.max() < 0.4 * size
-    close(values("out.h5"), y[:, (np.arange(50) % 10 != 8) | (not options)], 0)
