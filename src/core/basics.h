@@ -2,6 +2,7 @@
 #ifndef VS_CORE_BASICS_H
 #define VS_CORE_BASICS_H
 
+#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 #include <string.h>
@@ -29,6 +30,17 @@ static inline double vs_dot(const double *a, const double *b, int64_t count) {
     for (int64_t i = 0; i < count; i++)
         sum += a[i] * b[i];
     return sum;
+}
+
+/* The place of the first infinite value, or -1. */
+static inline int64_t vs_find_infinite(const double *values, int64_t count) {
+    double found = 0; /* as a double and without a branch, the loop is vectorized */
+    for (int64_t i = 0; i < count; i++)
+        found = fabs(values[i]) == INFINITY ? 1 : found;
+    for (int64_t i = 0; found != 0; i++)
+        if (isinf(values[i]))
+            return i;
+    return -1;
 }
 
 /* ldexp(1, exponent) and ilogb(value) for normal numbers, without the cost of a call to libm. */

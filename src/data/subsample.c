@@ -20,17 +20,25 @@ static void draw_from_tile(const void *argument, const vs_tile *tile, vs_worker 
     const vs_view *view = job->view;
     const int64_t top = view->matrix->first_row + tile->first;
     int64_t first_slot = top / job->run;
-    int rows[VS_TILE], count = 0;
-    (void)worker;
+    uint8_t rows[VS_TILE];
+    int count = 0;
     first_slot += chosen_row(job, first_slot) < top;
     for (; chosen_row(job, first_slot + count) < top + tile->rows; count++)
-        rows[count] = (int)(chosen_row(job, first_slot + count) - top);
+        rows[count] = (uint8_t)(chosen_row(job, first_slot + count) - top);
+    vs_tile chosen = *tile;
+    /* A few rows are put into a strip of their own, which spares computing the others. */
+    if (view->ignores_rows && count && count <= VS_STRIP) {
+        chosen = (vs_tile){tile->first, count, tile->columns, false,
+                           vs_tile_gather(tile, rows, count, worker->scratch)};
+        for (int i = 0; i < count; i++)
+            rows[i] = (uint8_t)i;
+    }
     for (int j = 0; count && j < view->columns; j++) {
         const int sample = view->first_column + j;
         double values[VS_TILE];
         if (sample % job->part->stride)
             continue;
-        view->fill(view, tile, j, values);
+        view->fill(view, &chosen, j, values);
         double *out = vs_subsample_column(job->part, sample / job->part->stride) + first_slot;
         for (int i = 0; i < count; i++)
             out[i] = isnan(values[rows[i]]) ? INFINITY : values[rows[i]];
@@ -51,7 +59,10 @@ vs_status vs_draw_subsample(const vs_view *view, int most_columns, vs_subsample 
     VS_TRY(vs_agree_on_memory(context, NULL));
     /* MPI does not say what a minimum makes of NaN, so infinity stands for it in transit. */
     vs_fill(part->cells, size, INFINITY);
-    VS_TRY(vs_matrix_pass(matrix, &(vs_pass){draw_from_tile, &(draw_job){view, part, run}}, NULL));
+    VS_TRY(vs_matrix_pass(matrix,
+                          &(vs_pass){draw_from_tile, &(draw_job){view, part, run},
+                                     (size_t)VS_STRIP * matrix->columns},
+                          NULL));
     vs_reduce(&context->world, VS_LOWEST, part->cells, size);
     for (int64_t i = 0; i < size; i++)
         part->cells[i] = isinf(part->cells[i]) ? NAN : part->cells[i];

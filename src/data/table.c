@@ -233,7 +233,8 @@ vs_status vs_column_values(vs_context *context, const vs_table *table, const vs_
     bool spelt = column->kind == VS_TEXT || column->kind == VS_CATEGORY;
     double *numbers = spelt ? VS_NEW(&context->scratch, double, table->rows) : vs_numbers(column);
     VS_TRY(vs_check_memory(context, NULL));
-    for (int64_t row = 0; row < table->rows; row++) {
+    const bool suspect = spelt || vs_find_infinite(numbers, table->rows) >= 0;
+    for (int64_t row = 0; suspect && row < table->rows; row++) {
         char spare[VS_DECIMAL_SIZE];
         if ((spelt && !read_cell(vs_cell_text(column, row, spare), &numbers[row])) ||
             isinf(numbers[row]))

@@ -11,8 +11,8 @@ static void unchanged(const vs_view *view, const vs_tile *tile, int column, doub
 
 vs_view vs_view_of(vs_matrix *matrix, vs_view_column *fill, const void *state) {
     return (vs_view){
-        matrix,          fill ? fill : unchanged, state,          &matrix->sample_table,
-        matrix->samples, matrix->first_column,    matrix->columns};
+        matrix,          fill ? fill : unchanged, state,           &matrix->sample_table,
+        matrix->samples, matrix->first_column,    matrix->columns, .ignores_rows = !fill};
 }
 
 /* The first of `count` values that is too large to store, or -1. */

@@ -17,7 +17,8 @@ struct vs_view {
     const void *state;
     const vs_table *sample_table;
     int samples, first_column, columns;
-    bool single; /* its values are to be stored as floats */
+    bool ignores_rows; /* a value depends on its cell and its column alone */
+    bool single;       /* its values are to be stored as floats */
 };
 
 /* Without `fill`, the values as they are. */

@@ -121,6 +121,10 @@ const double *vs_tile_gather(const vs_tile *tile, const uint8_t *rows, int count
 void vs_tile_column(const vs_tile *tile, int column, double *out) {
     for (int row = 0; row < tile->rows; row += VS_STRIP) {
         size_t start = (size_t)row * tile->columns + (size_t)column * VS_STRIP;
+        /* The strips lie far apart, and the next sample is nearly always wanted next. */
+        for (size_t at = 0, cell = tile->single ? 4 : 8; at < VS_STRIP * cell; at += 64)
+            __builtin_prefetch((const char *)tile->cells + (start + (size_t)2 * VS_STRIP) * cell +
+                               at);
         if (tile->single)
             widen((const float *)tile->cells + start, VS_STRIP, out + row);
         else

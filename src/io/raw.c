@@ -3,6 +3,9 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <omp.h>
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
 
 /* A thread's batch holds at least this many lines, so that it fills the window in long runs. */
 enum { FEWEST_SAMPLES = 8, FEWEST_FEATURES = VS_STRIP };
@@ -47,20 +50,25 @@ static vs_status read_lines(const vs_source *source, int64_t first, int64_t coun
     return VARSTAB_OK;
 }
 
-/* The place of the first infinite cell, or -1. Without a branch, the first loops are vectorized. */
-static int64_t find_infinite(const char *cells, int64_t count, bool single) {
-    const float *floats = (const void *)cells;
-    const double *doubles = (const void *)cells;
-    int narrow = 0;
-    double wide = 0;
-    for (int64_t i = 0, end = single ? count : 0; i < end; i++)
-        narrow |= fabsf(floats[i]) == INFINITY;
-    for (int64_t i = 0, end = single ? 0 : count; i < end; i++)
-        wide = fabs(doubles[i]) == INFINITY ? 1 : wide;
-    for (int64_t i = 0; narrow || wide != 0; i++)
-        if (single ? isinf(floats[i]) : isinf(doubles[i]))
+static int64_t find_infinite_float(const float *cells, int64_t count) {
+    int found = 0;
+    for (int64_t i = 0; i < count; i++)
+        found |= fabsf(cells[i]) == INFINITY;
+    for (int64_t i = 0; found; i++)
+        if (isinf(cells[i]))
             return i;
     return -1;
+}
+
+/* The window is far larger than the caches, and an ordinary store would first fetch its line. `to`
+ * and `size` are whole cache lines. */
+static inline void copy_past_cache(char *to, const char *from, size_t size) {
+#ifdef __SSE2__
+    for (size_t at = 0; at < size; at += sizeof(__m128i))
+        _mm_stream_si128((void *)(to + at), _mm_loadu_si128((const void *)(from + at)));
+#else
+    memcpy(to, from, size);
+#endif
 }
 
 /* Inlined for each size of cell, which makes the copies single moves. The batch begins at a strip.
@@ -78,7 +86,7 @@ store_batch(vs_matrix *matrix, bool by_sample, batch b, const char *cells, size_
         const size_t height = VS_MIN(rows - row, VS_STRIP);
         for (size_t j = 0; j < columns; j++, to += VS_STRIP * cell)
             if (by_sample && height == VS_STRIP)
-                memcpy(to, cells + (j * rows + row) * cell, VS_STRIP * cell);
+                copy_past_cache(to, cells + (j * rows + row) * cell, VS_STRIP * cell);
             else
                 for (size_t i = 0; i < height; i++)
                     memcpy(to + i * cell,
@@ -109,7 +117,9 @@ static void load_batch(loading *l, int64_t index, char *cells) {
         l->error = errno;
         return;
     }
-    const int64_t at = l->unchecked ? find_infinite(cells, b.lines * b.length, source->single) : -1;
+    const int64_t at = !l->unchecked    ? -1
+                       : source->single ? find_infinite_float((void *)cells, b.lines * b.length)
+                                        : vs_find_infinite((void *)cells, b.lines * b.length);
     if (at >= 0) {
 #pragma omp critical(vs_infinite_cell)
         l->infinite = VS_MIN(l->infinite, (b.line + at / b.length) * source->line_length + b.start +
@@ -119,6 +129,9 @@ static void load_batch(loading *l, int64_t index, char *cells) {
         store_batch(l->matrix, source->lines_are_samples, b, cells, sizeof(float));
     else
         store_batch(l->matrix, source->lines_are_samples, b, cells, sizeof(double));
+#ifdef __SSE2__
+    _mm_sfence();
+#endif
 }
 
 static loading plan_loading(const raw_file *file, vs_matrix *matrix) {
@@ -131,9 +144,7 @@ static loading plan_loading(const raw_file *file, vs_matrix *matrix) {
     l.whole = by_sample ? (batch){matrix->first_column, matrix->columns, row, rows}
                         : (batch){row, rows, matrix->first_column, matrix->columns};
     l.step.length = VS_MIN(l.whole.length, by_sample ? request : request / FEWEST_SAMPLES);
-    l.step.lines = l.step.length == file->source.line_length || !by_sample
-                       ? vs_ceiling_divide(request, l.step.length * fewest) * fewest
-                       : fewest;
+    l.step.lines = vs_ceiling_divide(request, l.step.length * fewest) * fewest;
     l.step.lines = VS_MIN(l.step.lines, l.whole.lines);
     l.stretches = vs_ceiling_divide(l.whole.length, l.step.length);
     return l;

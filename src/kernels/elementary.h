@@ -53,11 +53,35 @@ INLINE vec logarithm(vec x) {
     return log_from_ratio(parts.exponent, (parts.mantissa - 1) * reciprocal(parts.mantissa + 1));
 }
 
+/* The next two work in place on `count` vectors, stage by stage. One vector's chain of operations
+ * is longer than the CPU looks ahead, so taken whole they would wait on each other. */
+enum { MOST_CHAINS = 16 };
+
+INLINE void take_logarithms(vec *x, int count) {
+    vec exponents[MOST_CHAINS];
+    UNROLL
+    for (int i = 0; i < count; i++) {
+        const split_number parts = split(x[i]);
+        exponents[i] = parts.exponent;
+        x[i] = (parts.mantissa - 1) * reciprocal(parts.mantissa + 1);
+    }
+    UNROLL
+    for (int i = 0; i < count; i++)
+        x[i] = log_from_ratio(exponents[i], x[i]);
+}
+
 /* Not NaN for NaN, so the caller must mask it. */
-INLINE vec signed_arsinh(vec y) {
-    vec size = magnitude(y), square = size * size + 1;
-    vec s = choose(less(size, splat(1e150)), square * inverse_root(square), size);
-    return with_sign(logarithm(size + s), y);
+INLINE void take_arsinh(vec *y, int count) {
+    vec sums[MOST_CHAINS];
+    UNROLL
+    for (int i = 0; i < count; i++) {
+        const vec size = magnitude(y[i]), square = size * size + 1;
+        sums[i] = size + choose(less(size, splat(1e150)), square * inverse_root(square), size);
+    }
+    take_logarithms(sums, count);
+    UNROLL
+    for (int i = 0; i < count; i++)
+        y[i] = with_sign(sums[i], y[i]);
 }
 
 /* With s = sqrt(y^2 + knee): the first stage of log(|y| + s), and 1 / s. */

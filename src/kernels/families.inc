@@ -88,12 +88,22 @@ static void glog(const vs_glog_point *point, const vs_family_strip *strip) {
 }
 
 static void logarithms(const double *y, int count, double shift, double gain, double *out) {
-    for (int i = 0; i < count; i += LANES) {
-        vec value = load(y + i) + shift;
-        mask tiny = less(value, splat(0x1p-1000)); /* perhaps subnormal */
-        vec result =
-            logarithm(choose(tiny, value * 0x1p100, value)) - only(tiny, splat(100 * M_LN2));
-        store(out + i, choose(less(splat(0), value), gain * result, splat(NAN)));
+    const vec least = splat(0x1p-1000); /* what is less may be subnormal */
+    for (const double *end = y + count; y < end; y += VS_STRIP, out += VS_STRIP) {
+        vec logs[VECTORS];
+        UNROLL
+        for (size_t v = 0; v < VECTORS; v++) {
+            const vec value = load(y + v * LANES) + shift;
+            prefetch_ahead(y, (int)v * LANES);
+            logs[v] = choose(less(value, least), value * 0x1p100, value);
+        }
+        take_logarithms(logs, VECTORS);
+        UNROLL
+        for (size_t v = 0; v < VECTORS; v++) {
+            const vec value = load(y + v * LANES) + shift;
+            const vec result = logs[v] - only(less(value, least), splat(100 * M_LN2));
+            store(out + v * LANES, choose(less(splat(0), value), gain * result, splat(NAN)));
+        }
     }
 }
 

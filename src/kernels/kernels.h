@@ -259,6 +259,10 @@ typedef struct {
     void (*row_counts)(const double *y, int columns, vs_lanes counts);
     void (*row_moments)(const double *y, int columns, vs_row_moments *moments);
     void (*column_stats)(const double *y, int columns, vs_column_stats *stats); /* updates it */
+    /* Lowers each sample's `lowest` to its least cell in the rows where `wanted` is not 0. */
+    void (*column_lowest)(const double *y, int columns, const vs_lanes wanted, double *lowest);
+    /* sums[k] = the sum of T_k((x - middle) * scale) over the observed x, for k < VS_STRIP. */
+    void (*chebyshev_sums)(const double *x, int count, double middle, double scale, vs_lanes sums);
 } vs_kernels;
 
 /* The kernels that this CPU can run, the most portable first; NULL past the last. */

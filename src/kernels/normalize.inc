@@ -3,10 +3,20 @@
 static void soft_log2(const double *y, int count, const vs_affine *map, double shift, double *out) {
     const vec low = splat(map->low), high = splat(map->high);
     const double gain = map->gain, offset = map->offset;
-    for (int i = 0; i < count; i += LANES) {
-        const vec value = load(y + i), big_y = value * gain + offset;
-        const vec h = signed_arsinh(big_y) * M_LOG2E + shift;
-        store(out + i, choose(less(low, value) & less(value, high), h, splat(NAN)));
+    for (const double *end = y + count; y < end; y += VS_STRIP, out += VS_STRIP) {
+        vec h[VECTORS];
+        UNROLL
+        for (size_t v = 0; v < VECTORS; v++) {
+            prefetch_ahead(y, (int)v * LANES);
+            h[v] = load(y + v * LANES) * gain + offset;
+        }
+        take_arsinh(h, VECTORS);
+        UNROLL
+        for (size_t v = 0; v < VECTORS; v++) {
+            const vec value = load(y + v * LANES);
+            store(out + v * LANES,
+                  choose(less(low, value) & less(value, high), h[v] * M_LOG2E + shift, splat(NAN)));
+        }
     }
 }
 

@@ -1,7 +1,5 @@
 /* Taking a linear model out of a field, and the sums of products of what is left. */
 
-enum { VECTORS = VS_STRIP / LANES };
-
 static void row_scores(const double *field, int columns, const double *basis, int size,
                        vs_lanes *scores) {
     for (int k = 0; k < size; k++) {

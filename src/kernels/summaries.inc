@@ -48,3 +48,50 @@ static void column_stats(const double *y, int columns, vs_column_stats *out) {
         *out = now;
     }
 }
+
+static void column_lowest(const double *y, int columns, const vs_lanes wanted, double *lowest) {
+    for (int j = 0; j < columns; j++, y += VS_STRIP) {
+        vec low = splat(lowest[j]);
+        UNROLL
+        for (int i = 0; i < VS_STRIP; i += LANES) {
+            prefetch_ahead(y, i);
+            low = choose(equal(load(wanted + i), splat(0)), low, lower(load(y + i), low));
+        }
+        double least = low[0];
+        UNROLL
+        for (int i = 1; i < LANES; i++)
+            least = low[i] < least ? low[i] : least;
+        lowest[j] = least;
+    }
+}
+
+static void chebyshev_sums(const double *x, int count, double middle, double scale, vs_lanes sums) {
+    vec totals[VS_STRIP] = {0};
+    for (const double *end = x + count; x < end; x += VS_STRIP) {
+        vec twice[VECTORS], last[VECTORS], next[VECTORS];
+        UNROLL
+        for (size_t v = 0; v < VECTORS; v++) {
+            const vec u = (load(x + v * LANES) - middle) * scale;
+            last[v] = only(observed(u), splat(1));
+            next[v] = only(observed(u), u);
+            twice[v] = 2 * next[v];
+        }
+        for (int k = 0; k < VS_STRIP; k += 2) {
+            vec even = last[0], odd = next[0];
+            UNROLL
+            for (size_t v = 1; v < VECTORS; v++) {
+                even += last[v];
+                odd += next[v];
+            }
+            totals[k] += even;
+            totals[k + 1] += odd;
+            UNROLL
+            for (size_t v = 0; v < VECTORS; v++) {
+                last[v] = twice[v] * next[v] - last[v];
+                next[v] = twice[v] * last[v] - next[v];
+            }
+        }
+    }
+    for (int k = 0; k < VS_STRIP; k++)
+        sums[k] = total(totals[k]);
+}

@@ -2,6 +2,8 @@
 #include "kernels/elementary.h"
 #include "kernels/kernels.h"
 
+enum { VECTORS = VS_STRIP / LANES }; /* in one sample of a strip */
+
 #include "kernels/vsn.inc"
 
 #include "kernels/families.inc"
@@ -41,4 +43,6 @@ const vs_kernels SYMBOL(VS_KERNEL_SET) = {
     .row_counts = row_counts,
     .row_moments = row_moments,
     .column_stats = column_stats,
+    .column_lowest = column_lowest,
+    .chebyshev_sums = chebyshev_sums,
 };

@@ -190,8 +190,15 @@ static void vsn_spread(const vs_vsn_cells *cells, int columns, const vs_lanes mo
 
 static void arsinh(const double *y, int count, double alpha, double scale, double gain,
                    double offset, double *out) {
-    for (int i = 0; i < count; i += LANES) {
-        vec big_y = (load(y + i) - alpha) * scale, h = signed_arsinh(big_y);
-        store(out + i, choose(observed(big_y), gain * h - offset, splat(NAN)));
+    for (const double *end = y + count; y < end; y += VS_STRIP, out += VS_STRIP) {
+        vec h[VECTORS];
+        UNROLL
+        for (size_t v = 0; v < VECTORS; v++)
+            h[v] = (load(y + v * LANES) - alpha) * scale;
+        take_arsinh(h, VECTORS);
+        UNROLL
+        for (size_t v = 0; v < VECTORS; v++)
+            store(out + v * LANES, choose(observed((load(y + v * LANES) - alpha) * scale),
+                                          gain * h[v] - offset, splat(NAN)));
     }
 }

@@ -97,7 +97,9 @@ static void fill_denormalized(const vs_view *view, const vs_tile *tile, int colu
 }
 
 vs_view vs_measured_view(const vs_normalization *n) {
-    return vs_view_of(n->matrix, fill_measured, n);
+    vs_view view = vs_view_of(n->matrix, fill_measured, n);
+    view.ignores_rows = true;
+    return view;
 }
 
 vs_view vs_stabilized_view(const vs_normalization *n) {

@@ -163,7 +163,9 @@ vs_view vs_restored_view(const vs_calibration *calibration) {
 }
 
 vs_view vs_calibrated_view(const vs_calibration *calibration) {
-    return vs_view_of(calibration->matrix, calibrate, calibration);
+    vs_view view = vs_view_of(calibration->matrix, calibrate, calibration);
+    view.ignores_rows = !vs_strings_count(&calibration->names);
+    return view;
 }
 
 vs_status vs_calibration_record(const vs_calibration *calibration, json_t *record) {

@@ -39,7 +39,14 @@ static void lower_by_tile(const void *argument, const vs_tile *tile, vs_worker *
     const int8_t *fitted = job->fitted + tile->first;
     double *lowest = job->by_thread + matrix->first_column +
                      (size_t)vs_worker_index(matrix, worker) * vs_pair_count(job->calibration);
-    for (int j = 0; j < tile->columns; j++) {
+    for (int row = 0; job->calibration->strata == 1 && row < tile->rows; row += VS_STRIP) {
+        vs_lanes wanted;
+        for (int i = 0; i < VS_STRIP; i++)
+            wanted[i] = fitted[row + i];
+        matrix->kernels->column_lowest(vs_tile_strip(tile, row, worker->scratch), tile->columns,
+                                       wanted, lowest);
+    }
+    for (int j = 0; job->calibration->strata > 1 && j < tile->columns; j++) {
         double y[VS_TILE];
         vs_tile_column(tile, j, y);
         for (int i = 0; i < tile->rows; i++) {
@@ -57,7 +64,8 @@ vs_status vs_find_tails(vs_calibration *calibration, const int8_t *fitted) {
     VS_TRY(vs_agree_on_memory(context, NULL));
     vs_fill(lowest, all, INFINITY);
     VS_TRY(vs_matrix_pass(calibration->matrix,
-                          &(vs_pass){lower_by_tile, &(lowest_job){calibration, fitted, lowest}},
+                          &(vs_pass){lower_by_tile, &(lowest_job){calibration, fitted, lowest},
+                                     (size_t)VS_STRIP * calibration->matrix->columns},
                           NULL));
     for (int64_t i = pairs; i < all; i++)
         lowest[i % pairs] = fmin(lowest[i % pairs], lowest[i]);

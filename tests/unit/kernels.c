@@ -273,6 +273,29 @@ static void check_calibration(void) {
         expect("calibration sums", got[k], wanted[k], 1e-12);
 }
 
+static void check_summaries(void) {
+    vs_lanes wanted, sums;
+    double lowest[FEW];
+    draw(9, FEW, 1, 0.3);
+    for (int i = 0; i < VS_STRIP; i++)
+        wanted[i] = i % 3;
+    vs_fill(lowest, FEW, INFINITY);
+    kernels->column_lowest(y, FEW, wanted, lowest);
+    for (int j = 0; j < FEW; j++) {
+        double least = INFINITY;
+        for (int i = 0; i < VS_STRIP; i++)
+            least = wanted[i] != 0 ? fmin(least, y[j * VS_STRIP + i]) : least;
+        expect("lowest", lowest[j], least, 0);
+    }
+    kernels->chebyshev_sums(y, FEW_CELLS, 0.5, 1 / 10.5, sums);
+    for (int k = 0; k < VS_STRIP; k++) {
+        real sum = 0;
+        for (int at = 0; at < FEW_CELLS; at++)
+            sum += isnan(y[at]) ? 0 : cosl(k * acosl((y[at] - 0.5L) / 10.5L));
+        expect("Chebyshev sums", sums[k], sum, 1e-12);
+    }
+}
+
 int main(void) {
     static const double powers[] = {-3, -0.4, -1e-3, 0, 1e-12, 0.07, 1, 2.5};
     for (int i = 0; (kernels = vs_runnable_kernels(i)); i++) {
@@ -290,6 +313,7 @@ int main(void) {
         check_projection();
         check_stabilizing();
         check_calibration();
+        check_summaries();
         printf("%s: %d checks so far, %d failed\n", kernels->name, checks, failures);
     }
     return failures || !checks;
