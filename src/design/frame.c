@@ -22,12 +22,27 @@ static bool is_covariate(const vs_variable *variable, const vs_column *column, i
                                     (column->kind == VS_TEXT && is_mostly_numbers(column, rows)));
 }
 
+/* The usual case, in one vectorized look. */
+static bool is_all_finite(const double *values, int64_t count) {
+    double odd[4] = {0};
+    int64_t i = 0;
+    for (; i + 4 <= count; i += 4)
+        for (int k = 0; k < 4; k++)
+            odd[k] += values[i + k] * 0;
+    for (; i < count; i++)
+        odd[0] += values[i] * 0;
+    return odd[0] + odd[1] + odd[2] + odd[3] == 0;
+}
+
 /* Finds the column, and clears `used` where it is missing. */
 static vs_status inspect(vs_context *context, const vs_formula *formula, const vs_table *table,
                          const vs_variable *variable, bool *used, const vs_column **column,
                          const double **numbers) {
     VS_TRY(vs_table_require(context, table, variable->name, formula->flag, column));
     if (variable->name == formula->response || is_covariate(variable, *column, table->rows)) {
+        *numbers = vs_numbers(*column);
+        if ((*column)->kind == VS_REAL && is_all_finite(*numbers, table->rows))
+            return VARSTAB_OK;
         if (vs_column_values(context, table, *column, numbers) != VARSTAB_OK)
             return variable->name == formula->response ? VARSTAB_FAILED
                                                        : VS_FAIL(context, "%s; or write factor(%s)",

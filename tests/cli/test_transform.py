@@ -396,3 +396,26 @@ def test_boxcox_warns_when_its_output_is_lost_to_rounding():
     assert not ok("boxcox in.tsv --formula 'near ~ 1' -o out.tsv")["warnings"]
     warnings = ok("boxcox in.tsv --formula 'far ~ 1' -o out.tsv")["warnings"]
     assert "--standardize" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda random, n: (4 + 0.3 * random.normal(size=n)) ** (1 / 0.3),
+        lambda random, n: random.lognormal(3, 1.5, n),
+        lambda random, n: random.exponential(size=n),
+        lambda random, n: np.append(random.normal(50, 3, n), [1e-3, 1e5]),
+        lambda random, n: random.integers(1, 4, n).astype(float),
+    ],
+)
+def test_a_long_column_is_summed_by_quadrature_as_exactly_as_by_passes(draw):
+    """A column of ones in place of the intercept changes nothing but the way of summing."""
+    y = draw(np.random.default_rng(2), 250000)
+    write_hdf5("in.h5", y=y, one=np.ones(len(y)))
+    quick, again = (ok("boxcox in.h5 --formula 'y ~ 1'", ranks) for ranks in (1, 3))
+    plain = ok("boxcox in.h5 --formula 'y ~ 0 + one'")
+    assert (quick["lambda"], quick["ci"]) == (again["lambda"], again["ci"])
+    close(quick["lambda"], plain["lambda"], 1e-9)
+    close(quick["ci"], plain["ci"], 1e-8)
+    close(quick["loglik"], plain["loglik"], 1e-13, relative=True)
+    close(quick["sigma2"], plain["sigma2"], 1e-8, relative=True)

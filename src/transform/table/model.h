@@ -19,6 +19,8 @@ typedef struct {
     double *sizes;
 } vs_grouping;
 
+typedef struct vs_quadrature vs_quadrature;
+
 typedef struct {
     vs_model base;
     const vs_kernels *kernels;
@@ -36,8 +38,9 @@ typedef struct {
     bool takes_mean;
     vs_basis basis; /* only its triangle and its names: the vectors are `q` */
     vs_tall q;
-    double *column_means; /* that were taken out */
-    double *constant;     /* Q' 1 */
+    double *column_means;      /* that were taken out */
+    double *constant;          /* Q' 1 */
+    vs_quadrature *quadrature; /* or NULL */
 } vs_table_model;
 
 /* All are collective. */
@@ -45,6 +48,14 @@ typedef struct {
 /* The mean of each group, of values whose tiles are `tile_stride` apart. */
 vs_status vs_group_means(const vs_table_model *model, const vs_grouping *groups,
                          const double *values, size_t tile_stride, double *means);
+
+/* Gives the model a quadrature rule, if it is one that such a rule can sum. */
+vs_status vs_prepare_quadrature(vs_table_model *model, double floor);
+
+/* Local. What a pass at the depth of lambda would give; false if the rule is not good enough here.
+ */
+bool vs_sum_by_quadrature(const vs_table_model *model, const vs_transformation *h, double *jacobian,
+                          double moments[VS_MOMENTS]);
 
 vs_status vs_table_sums(vs_model *base, const vs_question *question, vs_model_sums *sums);
 

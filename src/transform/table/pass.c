@@ -156,6 +156,9 @@ static vs_status first_pass(pass_job *job, double **totals) {
     for (int64_t i = 0; i < means; i++)
         group_means[i] /= model->absorbed.sizes[i % model->absorbed.count];
     job->group_means = group_means;
+    (*totals)[ROWS] = model->base.responses;
+    if (vs_sum_by_quadrature(model, job->question.h, *totals + JACOBIAN, *totals + MOMENTS))
+        return VARSTAB_OK;
     return sweep(job, total_count(model), *totals);
 }
 

@@ -271,10 +271,29 @@ static uint64_t fingerprint(const vs_table_model *model) {
     return hash;
 }
 
+/* A single rank takes the logarithms straight from the table. */
+static vs_status take_responses(vs_table_model *model, double floor) {
+    vs_context *context = model->base.context;
+    const int64_t padded = model->tiles * VS_TABLE_TILE;
+    model->base.logged = isfinite(floor);
+    const int64_t direct = model->base.logged && context->world.size == 1
+                               ? model->rows / VS_TABLE_TILE * VS_TABLE_TILE
+                               : 0;
+    double *y = model->y = VS_NEW(&context->scratch, double, padded);
+    VS_TRY(vs_agree_on_memory(context, NULL));
+    VS_TRY(vs_scatter(context, model->whole.response, sizeof *y, model->first_row + direct,
+                      model->rows - direct, y + direct));
+    vs_fill(y + model->rows, padded - model->rows, NAN);
+#pragma omp parallel for num_threads(vs_threads(context)) if (model->tiles > 64)
+    for (int64_t at = 0; at < (model->base.logged ? padded : 0); at += VS_TABLE_TILE)
+        model->kernels->logarithm((at < direct ? model->whole.response : y) + at, VS_TABLE_TILE,
+                                  -floor, 1, y + at);
+    return VARSTAB_OK;
+}
+
 static vs_status spread_rows(vs_table_model *model, double floor) {
     vs_context *context = model->base.context;
     const vs_comm *world = &context->world;
-    void *y;
     vs_broadcast(world, 0, &model->range, sizeof model->range);
     vs_broadcast(world, 0, &model->base.typical, sizeof model->base.typical);
     const int64_t rows = (int64_t)model->range.observed,
@@ -289,14 +308,7 @@ static vs_status spread_rows(vs_table_model *model, double floor) {
     model->own.variables =
         VS_NEW(&context->scratch, vs_frame_variable, model->formula.variable_count);
     int *factors = VS_NEW(&context->scratch, int, model->formula.variable_count), factor_count = 0;
-    VS_TRY(scatter_rows(model, model->whole.response, sizeof(double), &y));
-    model->y = y;
-    vs_fill(model->y + model->rows, model->tiles * VS_TABLE_TILE - model->rows, NAN);
-    model->base.logged = isfinite(floor);
-#pragma omp parallel for num_threads(vs_threads(context)) if (model->tiles > 64)
-    for (int64_t tile = 0; tile < (model->base.logged ? model->tiles : 0); tile++)
-        model->kernels->logarithm(model->y + tile * VS_TABLE_TILE, VS_TABLE_TILE, -floor, 1,
-                                  model->y + tile * VS_TABLE_TILE);
+    VS_TRY(take_responses(model, floor));
     for (int v = 0; v < model->formula.variable_count; v++) {
         VS_TRY(share_variable(model, v));
         if (model->own.variables[v].factor.count)
@@ -344,6 +356,7 @@ vs_status vs_table_model_create(vs_result *result, double floor, vs_model **made
         model->base.fingerprint = fingerprint(model);
     VS_TRY(spread_rows(model, floor));
     VS_TRY(build(model));
+    VS_TRY(vs_prepare_quadrature(model, floor));
     int64_t left_out = model->table->rows - (int64_t)model->base.responses;
     if (left_out)
         vs_tell(context, VARSTAB_NOTE, "%lld incomplete row%s left out", (long long)left_out,
