@@ -25,7 +25,7 @@ install(FILES ${PROJECT_BINARY_DIR}/varstab.pc DESTINATION ${CMAKE_INSTALL_LIBDI
 
 install(PROGRAMS jobs/scaling.py TYPE BIN RENAME varstab-scaling)
 install(PROGRAMS jobs/normalize.sbatch jobs/consortium.sbatch jobs/reference-array.sbatch jobs/strong-scaling.sbatch jobs/weak-scaling.sbatch
-                 jobs/benchmark.py jobs/peers.R DESTINATION ${CMAKE_INSTALL_DATADIR}/varstab/jobs)
+                 jobs/benchmark.py jobs/whole_jobs.py jobs/peers.R DESTINATION ${CMAKE_INSTALL_DATADIR}/varstab/jobs)
 install(FILES cmake/completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME varstab)
 install(FILES README.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC)

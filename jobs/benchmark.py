@@ -1,12 +1,11 @@
 #!/usr/bin/python3
-"""Times varstab and each installed peer on the same data, on one core, and prints the ratios.
+"""Prints three tables: whole jobs, jobs beside a yardstick, and fits beside each installed peer.
 
-Each row also compares the two estimates by the method's objective, computed here with NumPy.
-The exit code is 1 if varstab's is ever the worse.
+A row of the last also compares the two estimates by the method's objective, computed here with
+NumPy. The exit code is 1 if varstab's is ever the worse.
 """
 
 import argparse
-import json
 import os
 import subprocess
 import sys
@@ -15,14 +14,13 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
+from whole_jobs import Summary, compare_pairs, simulated, time_jobs, varstab
 
 Array = NDArray[np.float64]
-Summary = dict[str, Any]
 Peer = Callable[[Path, float], tuple[float, Array] | None]  # from the data and a time limit
 NOT_INSTALLED = 77
 
@@ -36,7 +34,7 @@ class Job:
     peer: Peer
     target: float | None
     # From our summary and the peer's estimates, to our objective and the peer's. Lower is better.
-    compare: Callable[[Summary, Array], tuple[float, float]]
+    compare: Callable[[Summary, Array], tuple[float, float]] | None = None
 
 
 def r_peer(job: str) -> Peer:
@@ -69,6 +67,17 @@ def scipy_peer(data: Path, _limit: float) -> tuple[float, Array] | None:
     return time.perf_counter() - start, np.array([estimate])
 
 
+def sklearn_peer(data: Path, _limit: float) -> tuple[float, Array] | None:
+    try:
+        from sklearn.preprocessing import PowerTransformer
+    except ImportError:
+        return None
+    y = read(data, "X").T
+    start = time.perf_counter()
+    estimates = PowerTransformer().fit(y).lambdas_
+    return time.perf_counter() - start, estimates
+
+
 def read(path: Path, name: str) -> Array:
     with h5py.File(path) as file:
         return np.asarray(file[name], dtype=np.float64)
@@ -79,14 +88,6 @@ def write(path: Path, columns: dict[str, Array]) -> Path:
         for name, values in columns.items():
             file[name] = values
     return path
-
-
-def varstab(*arguments: str | Path) -> Summary:
-    done = subprocess.run(
-        ["varstab", *arguments, "--json", "--quiet"], stdout=subprocess.PIPE, check=True
-    )
-    summary: Summary = json.loads(done.stdout)
-    return summary
 
 
 def vsn_job(name: str, data: Path, target: float) -> Job:
@@ -107,12 +108,40 @@ def vsn_job(name: str, data: Path, target: float) -> Job:
     return Job(name, data, ["vsn", "--save-fit", str(fit)], "vsn", r_peer("vsn"), target, compare)
 
 
+def alternating_groups(data: Path, samples: int) -> list[str]:
+    sheet = data.with_suffix(".tsv")
+    sheet.write_text(
+        "id\tgroup\n" + "".join(f"sample{j + 1}\t{'ab'[j % 2]}\n" for j in range(samples))
+    )
+    return ["--samples", str(sheet), "--design", "~ group"]
+
+
+def limma_jobs(folder: Path) -> Iterator[Job]:
+    arguments = ["normalize", "--save-fit", str(folder / "fit.h5")]
+    yield Job(
+        "normalize, 20000 x 100",
+        simulated(folder, 20000, 100),
+        arguments,
+        "limma's normalizeQuantiles",
+        r_peer("quantiles"),
+        8,
+    )
+    data = folder / "normalized.h5"
+    varstab("normalize", simulated(folder, 20000, 100, "--missing", "0.1"), "-o", data)
+    arguments = ["test", *alternating_groups(data, 100), "-o", str(folder / "changes.tsv")]
+    yield Job(
+        "test, 20000 x 100 with 10% missing",
+        data,
+        arguments,
+        "limma's lmFit and eBayes",
+        r_peer("ebayes"),
+        20,
+    )
+
+
 def glog_job(data: Path, per_sample: bool, target: float | None) -> Job:
     """LMGene needs a factor, so both fit two alternating groups within each feature."""
-    y, sheet = read(data, "X").T, data.with_suffix(".tsv")
-    sheet.write_text(
-        "id\tgroup\n" + "".join(f"sample{j + 1}\t{'ab'[j % 2]}\n" for j in range(y.shape[1]))
-    )
+    y = read(data, "X").T
 
     def objective(lambda_: float, alpha: Array) -> float:
         z = y - alpha
@@ -131,10 +160,7 @@ def glog_job(data: Path, per_sample: bool, target: float | None) -> Job:
             "glog",
             "--alpha",
             "per-sample" if per_sample else "estimate",
-            "--samples",
-            str(sheet),
-            "--design",
-            "~ group",
+            *alternating_groups(data, y.shape[1]),
         ],
         "LMGene",
         r_peer("glog_mult" if per_sample else "glog"),
@@ -166,7 +192,7 @@ def boxcox_job(folder: Path, rows: int, covariates: int) -> Job:
         ["boxcox", "--formula", "y ~ " + " + ".join(["1", *columns])],
         "car" if covariates else "SciPy",
         r_peer("boxcox") if covariates else scipy_peer,
-        20 if covariates else 40,
+        20 if covariates else 100,
         lambda ours, theirs: (objective(ours["lambda"]), objective(theirs[0])),
     )
 
@@ -201,19 +227,22 @@ def varfun_job(folder: Path, power: int, peer: str, target: float) -> Job:
 
 
 def jobs(folder: Path, matrices: list[Path]) -> Iterator[Job]:
-    simulated = folder / "simulated.h5"
-    varstab("simulate", "--features", "20000", "--samples", "100", "-o", simulated)
-    yield vsn_job("vsn, simulated 20000 x 100", simulated, 150)
+    usual = simulated(folder, 20000, 100)
+    yield from limma_jobs(folder)
+    yield vsn_job("vsn, 20000 x 100", usual, 500)
     for index, path in enumerate(matrices):
         varstab("convert", path, "-o", folder / f"given{index}.h5")
         yield vsn_job(f"vsn, {path.name}", folder / f"given{index}.h5", 50)
-    yield glog_job(simulated, per_sample=False, target=100)
-    yield glog_job(simulated, per_sample=True, target=300)
-    narrow = folder / "narrow.h5"  # small enough for the peer to finish
-    varstab("simulate", "--features", "20000", "--samples", "10", "-o", narrow)
-    yield glog_job(narrow, per_sample=True, target=None)
+    yield glog_job(usual, per_sample=False, target=100)
+    yield glog_job(usual, per_sample=True, target=300)
+    # Small enough for the peer to finish.
+    yield glog_job(simulated(folder, 20000, 10), per_sample=True, target=None)
     yield boxcox_job(folder, 10**7, 0)
     yield boxcox_job(folder, 10**6, 20)
+    each = ["yeojohnson", "--each-column", "--standardize"]
+    yield Job(
+        "Yeo-Johnson of each column, 20000 x 100", usual, each, "scikit-learn", sklearn_peer, None
+    )
     yield varfun_job(folder, 4, "gss", 300)
     yield varfun_job(folder, 5, "bam", 1)
 
@@ -222,11 +251,10 @@ def measure(job: Job, repeats: int, peer_limit: float) -> bool:
     """Prints the job's row, and tells whether varstab's objective is as good as the peer's."""
     fits, wholes = [], []
     for _ in range(repeats):
-        start = time.perf_counter()
         ours = varstab(*job.arguments, job.data, "--threads", "1")
-        wholes.append(time.perf_counter() - start)
+        wholes.append(ours["seconds"]["process"])
         fits.append(ours["seconds"]["fit"])
-    row = f"| {job.name} | {np.median(fits):.3g} | {np.median(wholes):.2g} | {job.peer_name} |"
+    row = f"| {job.name} | {np.median(wholes):.2g} | {np.median(fits):.3g} | {job.peer_name} |"
     try:
         peer = job.peer(job.data, peer_limit) if peer_limit else None
     except subprocess.TimeoutExpired:
@@ -238,9 +266,10 @@ def measure(job: Job, repeats: int, peer_limit: float) -> bool:
     if peer is None:
         print(f"{row} not run | | {job.target or ''} | |", flush=True)
         return True
-    own, other = job.compare(ours, peer[1])
+    own, other = job.compare(ours, peer[1]) if job.compare else (0.0, 0.0)
+    gap = f"{other - own:.2g}" if job.compare else ""
     print(
-        f"{row} {peer[0]:.3g} | {peer[0] / np.median(fits):.4g} | {job.target or ''} | {other - own:.2g} |",
+        f"{row} {peer[0]:.3g} | {peer[0] / np.median(fits):.0f} | {job.target or ''} | {gap} |",
         flush=True,
     )
     return own <= other + 1e-12 * abs(other)
@@ -259,13 +288,18 @@ def main() -> int:
         "--peer-limit", type=float, default=300, help="seconds for an R peer; 0 runs no peer"
     )
     options = parser.parse_args()
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    print(
-        "| Job | Fit (s) | Whole process (s) | Peer | Peer's fit (s) | Ratio | Target | Peer's objective less ours |"
-    )
-    print("|---|---|---|---|---|---|---|---|")
+    cores = sorted(os.sched_getaffinity(0))
     with tempfile.TemporaryDirectory() as folder:
+        os.sched_setaffinity(0, cores[:2])
+        for table in time_jobs, compare_pairs:
+            table(Path(folder), options.only, options.repeats)
+            print()
+        os.sched_setaffinity(0, cores[:1])
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+        print(
+            "| Job | Whole process (s) | Fit (s) | Peer | Peer's fit (s) | Ratio | Target | Objective |"
+        )
+        print("|---|---|---|---|---|---|---|---|")
         chosen = (job for job in jobs(Path(folder), options.matrices) if options.only in job.name)
         return int(not all([measure(job, options.repeats, options.peer_limit) for job in chosen]))
 

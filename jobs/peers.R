@@ -3,12 +3,12 @@
 arguments <- commandArgs(trailingOnly = TRUE)
 job <- arguments[1]
 package <- c(vsn = "vsn", glog = "LMGene", glog_mult = "LMGene", boxcox = "car", gss = "gss",
-             bam = "mgcv")[[job]]
+             bam = "mgcv", quantiles = "limma", ebayes = "limma")[[job]]
 for (name in c("rhdf5", package)) {
   if (!suppressMessages(require(name, character.only = TRUE, quietly = TRUE))) quit(status = 77)
 }
 
-is_matrix <- package %in% c("vsn", "LMGene")
+is_matrix <- package %in% c("vsn", "LMGene", "limma")
 data <- if (is_matrix) h5read(arguments[2], "X") else as.data.frame(h5read(arguments[2], "/"))
 if (package == "LMGene") {
   data <- neweS(data, list(group = factor(seq_len(ncol(data)) %% 2)))
@@ -16,6 +16,8 @@ if (package == "LMGene") {
 
 set.seed(1)
 seconds <- system.time(fit <- switch(job,
+  quantiles = normalizeQuantiles(data),
+  ebayes = eBayes(lmFit(data, cbind(1, seq_len(ncol(data)) %% 2)), trend = TRUE),
   vsn = vsn2(data, verbose = FALSE),
   glog = tranest(data, model = "group"),
   glog_mult = tranest(data, model = "group", mult = TRUE),
@@ -28,6 +30,7 @@ estimates <- switch(package,
   vsn = coef(fit),
   LMGene = c(fit$lambda, fit$alpha),
   car = fit$lambda,
+  limma = NaN,
   predict(fit, data)
 )
 writeLines(sprintf("%.17g", c(seconds, estimates)), arguments[3])
