@@ -56,12 +56,29 @@ vs_status vs_shared_file_open(vs_context *context, const char *name, const char 
                : status;
 }
 
-vs_status vs_shared_file_write(const vs_shared_file *file, const void *bytes, size_t size,
+/* A large result goes on to the disk while the rest is computed, and then leaves the page cache,
+ * whose pages are charged to the job and are slow to get. Any error is reported by the last flush.
+ */
+static void write_behind(vs_shared_file *file, int64_t end) {
+    enum { CACHED = 128 << 20, STEP = 32 << 20 };
+    end -= end % STEP;
+    if (end < CACHED || end <= file->sent)
+        return;
+    (void)sync_file_range(file->descriptor, file->sent, end - file->sent, SYNC_FILE_RANGE_WRITE);
+    (void)posix_fadvise(file->descriptor, 0, end - (int64_t)2 * STEP, POSIX_FADV_DONTNEED);
+    file->sent = end;
+}
+
+vs_status vs_shared_file_write(vs_shared_file *file, const void *bytes, size_t size,
                                int64_t offset) {
-    if (file->descriptor >= 0)
-        return vs_write_at(file->descriptor, bytes, size, offset)
-                   ? VARSTAB_OK
-                   : vs_write_failed(file->context, file->path);
+    if (file->descriptor >= 0) {
+        if (!vs_write_at(file->descriptor, bytes, size, offset))
+            return vs_write_failed(file->context, file->path);
+        if (offset == file->end) /* then no page that is sent will be written again */
+            write_behind(file, offset);
+        file->end = offset == file->end || !file->end ? offset + (int64_t)size : -1;
+        return VARSTAB_OK;
+    }
     for (size_t done = 0; done < size; done += VS_PIECE) {
         const int piece = (int)VS_MIN(size - done, (size_t)VS_PIECE);
         int written = 0;

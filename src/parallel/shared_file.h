@@ -10,6 +10,8 @@ typedef struct {
     const char *path; /* for messages */
     int descriptor;   /* or -1 if MPI-IO has the file, or this rank does not write */
     MPI_File handle;
+    int64_t end;  /* of the writes, while each has followed the last; else -1 */
+    int64_t sent; /* the bytes that are on their way to the disk */
 } vs_shared_file;
 
 /* Collective. Whether every rank can write to the file `name`. */
@@ -21,7 +23,7 @@ vs_status vs_shared_file_open(vs_context *context, const char *name, const char 
                               vs_shared_file *file);
 
 /* Local. */
-vs_status vs_shared_file_write(const vs_shared_file *file, const void *bytes, size_t size,
+vs_status vs_shared_file_write(vs_shared_file *file, const void *bytes, size_t size,
                                int64_t offset);
 
 /* Collective. `status` is what came of this rank's writes. Succeeds only if the bytes of all ranks

@@ -20,7 +20,7 @@ static int64_t cell_size(const vs_output *output) {
 
 /* Some samples' cells for a run of features, which wait to be written. */
 typedef struct {
-    const target *to;
+    target *to;
     vs_view_target part;
     vs_status status;
 } batch;
@@ -41,12 +41,12 @@ static void write_batch(void *state) {
 }
 
 /* One thread writes a batch while the others compute the next. */
-static vs_status write_block(const target *t) {
+static vs_status write_block(target *t) {
     const vs_view *view = t->output->values;
     const vs_matrix *matrix = view->matrix;
     vs_context *context = matrix->context;
     const int64_t cell = cell_size(t->output);
-    const int64_t tallest = VS_MIN(matrix->window_rows, VS_LARGE_REQUEST / cell);
+    const int64_t tallest = VS_MIN(matrix->window_rows, BATCH_BYTES / cell);
     const int64_t widest = VS_MIN(BATCH_BYTES / (tallest * cell), view->columns);
     char *buffers[] = {VS_NEW(&context->scratch, char, tallest *widest *cell),
                        VS_NEW(&context->scratch, char, tallest *widest *cell)};
@@ -94,7 +94,7 @@ static vs_status fetch_range(const vs_view *view, int64_t first, int64_t end, do
 
 /* Collective. With many ranks, a block has only a small piece of each sample, and parallel file
  * systems are slow at those. So the ranks trade their pieces for aligned stripes of the file. */
-static vs_status write_stripes(const target *t) {
+static vs_status write_stripes(target *t) {
     const vs_view *view = t->output->values;
     vs_context *context = view->matrix->context;
     const int64_t cell = cell_size(t->output), stripe = VS_LARGE_REQUEST / cell;
