@@ -26,9 +26,11 @@ static bool is_covariate(const vs_variable *variable, const vs_column *column, i
 static bool is_all_finite(const double *values, int64_t count) {
     double odd[4] = {0};
     int64_t i = 0;
-    for (; i + 4 <= count; i += 4)
+    for (; i + 8 <= count; i += 8) {
+        __builtin_prefetch(values + i + 512);
         for (int k = 0; k < 4; k++)
-            odd[k] += values[i + k] * 0;
+            odd[k] += (values[i + k] * 0) + (values[i + 4 + k] * 0);
+    }
     for (; i < count; i++)
         odd[0] += values[i] * 0;
     return odd[0] + odd[1] + odd[2] + odd[3] == 0;

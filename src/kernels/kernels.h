@@ -261,7 +261,8 @@ typedef struct {
     void (*column_stats)(const double *y, int columns, vs_column_stats *stats); /* updates it */
     /* Lowers each sample's `lowest` to its least cell in the rows where `wanted` is not 0. */
     void (*column_lowest)(const double *y, int columns, const vs_lanes wanted, double *lowest);
-    /* sums[k] = the sum of T_k((x - middle) * scale) over the observed x, for k < VS_STRIP. */
+    /* sums[k] = the sum of T_k((x - middle) * scale) over the observed x, for k < VS_STRIP. The
+     * count is a multiple of two strips. */
     void (*chebyshev_sums)(const double *x, int count, double middle, double scale, vs_lanes sums);
 } vs_kernels;
 

@@ -65,28 +65,28 @@ static void column_lowest(const double *y, int columns, const vs_lanes wanted, d
     }
 }
 
+INLINE vec sum_of_eight(const vec *v) {
+    return ((v[0] + v[1]) + (v[2] + v[3])) + ((v[4] + v[5]) + (v[6] + v[7]));
+}
+
 static void chebyshev_sums(const double *x, int count, double middle, double scale, vs_lanes sums) {
+    enum { CHAINS = 8 }; /* of the recurrence, to cover the latency of its steps */
     vec totals[VS_STRIP] = {0};
-    for (const double *end = x + count; x < end; x += VS_STRIP) {
-        vec twice[VECTORS], last[VECTORS], next[VECTORS];
+    for (const double *end = x + count; x < end; x += (size_t)CHAINS * LANES) {
+        vec twice[CHAINS], last[CHAINS], next[CHAINS];
         UNROLL
-        for (size_t v = 0; v < VECTORS; v++) {
+        for (size_t v = 0; v < CHAINS; v++) {
             const vec u = (load(x + v * LANES) - middle) * scale;
+            __builtin_prefetch(x + (CHAINS + v) * LANES);
             last[v] = only(observed(u), splat(1));
             next[v] = only(observed(u), u);
             twice[v] = 2 * next[v];
         }
         for (int k = 0; k < VS_STRIP; k += 2) {
-            vec even = last[0], odd = next[0];
+            totals[k] += sum_of_eight(last);
+            totals[k + 1] += sum_of_eight(next);
             UNROLL
-            for (size_t v = 1; v < VECTORS; v++) {
-                even += last[v];
-                odd += next[v];
-            }
-            totals[k] += even;
-            totals[k + 1] += odd;
-            UNROLL
-            for (size_t v = 0; v < VECTORS; v++) {
+            for (size_t v = 0; v < CHAINS; v++) {
                 last[v] = twice[v] * next[v] - last[v];
                 next[v] = twice[v] * last[v] - next[v];
             }

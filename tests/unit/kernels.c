@@ -287,10 +287,10 @@ static void check_summaries(void) {
             least = wanted[i] != 0 ? fmin(least, y[j * VS_STRIP + i]) : least;
         expect("lowest", lowest[j], least, 0);
     }
-    kernels->chebyshev_sums(y, FEW_CELLS, 0.5, 1 / 10.5, sums);
+    kernels->chebyshev_sums(y, 4 * VS_STRIP, 0.5, 1 / 10.5, sums);
     for (int k = 0; k < VS_STRIP; k++) {
         real sum = 0;
-        for (int at = 0; at < FEW_CELLS; at++)
+        for (int at = 0; at < 4 * VS_STRIP; at++)
             sum += isnan(y[at]) ? 0 : cosl(k * acosl((y[at] - 0.5L) / 10.5L));
         expect("Chebyshev sums", sums[k], sum, 1e-12);
     }

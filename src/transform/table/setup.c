@@ -225,21 +225,39 @@ static vs_status reduce(vs_model *base, vs_model **reduced) {
     return build(model);
 }
 
+/* No value is missing. Independent chains let the compiler vectorize. */
+static vs_column_stats range_of(const double *y, int64_t count) {
+    enum { CHAINS = 8 };
+    double low[CHAINS], high[CHAINS];
+    vs_column_stats range = {(double)count, 0, INFINITY, -INFINITY};
+    vs_fill(low, CHAINS, INFINITY);
+    vs_fill(high, CHAINS, -INFINITY);
+    for (int64_t i = 0; i + CHAINS <= count; i += CHAINS) {
+        __builtin_prefetch(y + i + VS_TABLE_TILE);
+#pragma omp simd
+        for (int k = 0; k < CHAINS; k++) {
+            low[k] = VS_MIN(y[i + k], low[k]);
+            high[k] = VS_MAX(y[i + k], high[k]);
+        }
+    }
+    for (int k = 0; k < CHAINS; k++) {
+        const double last = k < count ? y[count - 1 - k] : NAN;
+        range.lowest = fmin(range.lowest, fmin(low[k], last));
+        range.highest = fmax(range.highest, fmax(high[k], last));
+    }
+    return range;
+}
+
 /* On rank 0. */
 static vs_status inspect_response(vs_table_model *model, double floor) {
     enum { SAMPLE = 1001 };
     vs_context *context = model->base.context;
     const vs_frame *frame = &model->whole;
     VS_TRY(vs_frame_of(context, &model->formula, model->table, true, &model->whole));
-    double sample[SAMPLE], last[VS_STRIP];
-    const int64_t whole = frame->rows / VS_STRIP * VS_STRIP;
+    double sample[SAMPLE];
     for (int64_t i = 0; i < SAMPLE; i++)
         sample[i] = fabs(frame->response[i * frame->rows / SAMPLE]);
-    vs_fill(last, VS_STRIP, NAN);
-    vs_copy(last, frame->response + whole, frame->rows - whole);
-    model->range = (vs_column_stats){.lowest = INFINITY, .highest = -INFINITY};
-    for (int64_t i = 0; i <= whole; i += VS_STRIP)
-        model->kernels->column_stats(i < whole ? frame->response + i : last, 1, &model->range);
+    model->range = range_of(frame->response, frame->rows);
     model->base.typical = vs_local_quantile(sample, SAMPLE, 0.5);
     if (!(model->base.typical > 0))
         model->base.typical = (model->range.highest - model->range.lowest) / 100;
