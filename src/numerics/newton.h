@@ -7,6 +7,11 @@
 
 #include "core/context.h"
 
+#include <float.h>
+
+/* The rounding error of a long sum, relative to its terms, with room to spare. */
+#define VS_ROUNDING (16 * DBL_EPSILON)
+
 typedef struct {
     double value; /* infinite or NaN where the objective is not defined */
     double noise; /* its rounding error */

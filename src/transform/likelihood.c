@@ -4,6 +4,32 @@
 
 enum { MOST_STEPS = 200, MOST_ROUGH_STEPS = 40 };
 
+/* How far the next step may still move h. That step is taken too: with an exact Hessian it leaves
+ * the square of its length, and with an alpha for each sample a few hundredths of it. */
+static const double rough_tolerance = 1e-2, exact_tolerance = 2e-6, inexact_tolerance = 1e-7;
+
+/* What may be left of F at a point of the profile, beside the 1.92 that bounds an interval. */
+static const double profile_error = 1e-7, inexact_profile_step = 1e-2;
+
+/* Of the solve that gives the profile's curvature, and so of the standard error. */
+static const double curvature_tolerance = 1e-3;
+
+/* How far one step may move h; the quadratic model says little beyond that. */
+static const double longest_step = 2;
+
+/* Where sqrt(lambda) is under a tenth of every z, h is a logarithm to 0.003, and lambda = 0 is
+ * tried. It is checked again at a hundredth. */
+static const double leaping_share = 0.01, checking_share = 0.01;
+
+/* Where the curvature is negative, the preconditioner keeps a tenth of its positive part. */
+enum { DIAGONAL_FLOOR_DIVISOR = 10 };
+
+/* Thinning less saves too little for its extra steps. */
+enum { LEAST_THINNING = 3 };
+
+/* A variance of h below this is rounding error. */
+static const double no_noise = 1e-24;
+
 void vs_likelihood_set(vs_likelihood *l, const double *point) {
     l->t = point[0];
     l->h.lambda = vs_lambda_at(l, point[0]);
@@ -46,7 +72,7 @@ static vs_objective objective_of(const vs_likelihood *l, const vs_model_sums *su
                  jacobian = mean_jacobian(l, sums).value;
     return (vs_objective){
         n * (spread + jacobian),
-        16 * DBL_EPSILON * n *
+        VS_ROUNDING * n *
             (fabs(spread) + fabs(jacobian) + sums->magnitude / sums->sse + sqrt(n / sums->sse))};
 }
 
@@ -101,7 +127,7 @@ static void take_derivatives(vs_likelihood *l, double *gradient) {
         gradient[v] += rho * own->s_a + kappa * own->j_a;
         l->hessian_t[v] += rho * own->s_ta + kappa * own->j_ta - along * own->s_a;
         l->diagonal[v] = fmax(rho * (own->s_diagonal + own->s_aa) + kappa * own->j_aa,
-                              rho * own->s_diagonal / 10);
+                              rho * own->s_diagonal / DIAGONAL_FLOOR_DIVISOR);
     }
     if (l->alphas)
         multiply_alphas(l, sums, common_direction(l), l->hessian_all);
@@ -186,7 +212,7 @@ static vs_step_size measure(void *state, const double *step) {
     for (int v = 1; v < l->size; v++)
         movement = fmax(movement, fabs(step[v]) / l->alpha_unit);
     movement += fabs(step[0]) * l->range.unit;
-    const double allowed = fmax(2, l->range.growth * fabs(l->t) * l->range.unit);
+    const double allowed = fmax(longest_step, l->range.growth * fabs(l->t) * l->range.unit);
     return (vs_step_size){movement, 1 / fmax(movement / allowed, 1)};
 }
 
@@ -206,7 +232,7 @@ static bool leap(void *state, const double *point, const double *step, double *o
     const double least = vs_least_signal(l);
     advance(state, point, step, measure(state, step).fraction, out);
     out[0] = -INFINITY;
-    return l->h.family->ends_in_log && least > 0 && l->h.lambda < 0.01 * least * least &&
+    return l->h.family->ends_in_log && least > 0 && l->h.lambda < leaping_share * least * least &&
            step[0] < -0.5;
 }
 
@@ -291,8 +317,8 @@ vs_status vs_likelihood_profile(vs_likelihood *l, double *point, vs_profile_poin
                                 double *drift) {
     const bool fixed = l->t_is_fixed;
     /* What is left of F after the last step: of third order, or a few hundredths of the second. */
-    const double n = l->model->responses,
-                 tolerance = l->alphas > 1 ? 1e-2 / sqrt(n) : cbrt(1e-7 / n);
+    const double n = l->model->responses, tolerance = l->alphas > 1 ? inexact_profile_step / sqrt(n)
+                                                                    : cbrt(profile_error / n);
     l->t_is_fixed = true;
     VS_TRY(vs_newton_minimize(&l->newton, point, tolerance, MOST_ROUGH_STEPS));
     l->t_is_fixed = fixed;
@@ -301,11 +327,11 @@ vs_status vs_likelihood_profile(vs_likelihood *l, double *point, vs_profile_poin
 
 /* The first steps need little precision, so they are taken on a part of the rows. */
 static vs_status approach(vs_likelihood *l, double *point) {
-    if (l->model->most_thinning < 3 || (l->t_is_fixed && !l->alphas))
+    if (l->model->most_thinning < LEAST_THINNING || (l->t_is_fixed && !l->alphas))
         return VARSTAB_OK;
     vs_copy(l->work, point, l->size);
     l->thinning = l->model->most_thinning;
-    VS_TRY(vs_newton_minimize(&l->newton, point, 1e-2, MOST_ROUGH_STEPS));
+    VS_TRY(vs_newton_minimize(&l->newton, point, rough_tolerance, MOST_ROUGH_STEPS));
     l->thinning = 1;
     if (l->newton.converged && (l->t_is_fixed || !l->t_is_held))
         advance(l, point, l->newton.step, 1, point);
@@ -317,7 +343,7 @@ static vs_status approach(vs_likelihood *l, double *point) {
 /* After a leap to lambda = 0 the alphas move on, and F may then fall away from 0 after all. */
 static vs_status recheck_zero(vs_likelihood *l, double *point, double tolerance) {
     vs_objective objective;
-    point[0] = 2 * log(0.01 * vs_least_signal(l));
+    point[0] = 2 * log(checking_share * vs_least_signal(l));
     VS_TRY(evaluate(l, point, &objective, l->work));
     l->newton.problem.leap = NULL;
     point[0] = l->slope_t < 0 ? point[0] : -INFINITY;
@@ -326,13 +352,12 @@ static vs_status recheck_zero(vs_likelihood *l, double *point, double tolerance)
 
 vs_status vs_likelihood_optimize(vs_likelihood *l, double *point, vs_profile_point *best,
                                  double *drift) {
-    /* The last step is taken too, and with an exact Hessian it leaves the square of this. */
-    const double tolerance = l->alphas > 1 ? 1e-7 : 2e-6;
+    const double tolerance = l->alphas > 1 ? inexact_tolerance : exact_tolerance;
     VS_TRY(approach(l, point));
     VS_TRY(vs_newton_minimize(&l->newton, point, tolerance, MOST_STEPS));
     if (l->newton.converged && isinf(point[0]) && l->alphas && !l->t_is_fixed)
         VS_TRY(recheck_zero(l, point, tolerance));
-    if (!(l->sums->sse > 1e-24 * l->sums->responses) && !isnan(l->sums->sse))
+    if (!(l->sums->sse > no_noise * l->sums->responses) && !isnan(l->sums->sse))
         return VS_DIVERGE(
             l->context,
             "%s: the model fits the transformed values exactly, so the likelihood has no maximum",
@@ -344,5 +369,5 @@ vs_status vs_likelihood_optimize(vs_likelihood *l, double *point, vs_profile_poi
                           l->model->origin, l->newton.iterations, l->h.lambda,
                           l->alphas ? "; the data may not determine alpha, so try a fixed --alpha"
                                     : "");
-    return conclude(l, point, 1e-3, best, drift);
+    return conclude(l, point, curvature_tolerance, best, drift);
 }

@@ -3,6 +3,20 @@
 #include "core/record.h"
 #include "vsn/hessian.h"
 
+/* A step that moves h by more than this is bent. A shorter one overshoots by its square. */
+static const double long_step = 0.01;
+
+/* h counts as straight when the lowest Y is above the first share of a typical one. A step heads on
+ * to infinity if it adds more than the second. */
+static const double straight_share = 0.85, outward_share = 0.25;
+
+/* A leap to the log limit is tried from this lowest Y on, where arsinh(Y) is log(2 Y) to 0.003, and
+ * once all but the common b moves h by less than `settled`. */
+static const double nearly_logarithmic_y = 10, settled = 0.1;
+
+/* Keeps the variance's term finite where the Hessian is singular along it. */
+static const double least_pivot = 1e-12;
+
 static int strata_of(const vs_vsn_objective *objective) {
     return objective->model->calibration->strata;
 }
@@ -136,9 +150,8 @@ static vs_status evaluate(void *state, const double *point, vs_objective *value,
     objective->rho = degrees / objective->sse;
     objective->factored = false;
     double spread = degrees / 2 * log(objective->sse);
-    *value = (vs_objective){spread + jacobian,
-                            16 * DBL_EPSILON *
-                                (fabs(spread) + fabs(jacobian) + degrees * sqrt(objective->rho))};
+    *value = (vs_objective){spread + jacobian, VS_ROUNDING * (fabs(spread) + fabs(jacobian) +
+                                                              degrees * sqrt(objective->rho))};
     objective->runaway = false;
     for (size_t p = 0; p < (size_t)objective->size / 2; p++)
         objective->runaway |= fabs(pivot_of(objective, point, p)) > VS_RUNAWAY_Y &&
@@ -177,7 +190,7 @@ static vs_status precondition(void *state, const double *vector, double *out, bo
     double weight = vs_vsn_variance_weight(objective);
     double rest = 1 - weight * vs_dot(objective->slope, objective->solved, objective->size);
     double along =
-        weight * vs_dot(objective->solved, vector, objective->size) / fmax(fabs(rest), 1e-12);
+        weight * vs_dot(objective->solved, vector, objective->size) / fmax(fabs(rest), least_pivot);
     solve_strata(objective, vector, out);
     for (int i = 0; i < objective->size; i++)
         out[i] += along * objective->solved[i];
@@ -232,7 +245,7 @@ static void advance(void *state, const double *point, const double *step, double
     const vs_vsn_objective *objective = state;
     const size_t members = (size_t)objective->members;
     double *overshoots = objective->overshoots;
-    const bool bent = fraction * measure(state, step).movement > 0.01;
+    const bool bent = fraction * measure(state, step).movement > long_step;
     for (size_t first = 0; first < (size_t)objective->size / 2; first += members) {
         double common = 0;
         for (size_t p = first; p < first + members; p++) {
@@ -269,7 +282,9 @@ static double crossing(const vs_vsn_objective *objective, int stratum, const dou
         outward += side * step[2 * variable_of(objective, stratum * samples + j)] / samples;
     }
     const double typical = sqrt(cells / sech2);
-    return lowest > 0.85 * typical && outward > 0.25 * typical ? -2 * side * typical : 0;
+    return lowest > straight_share * typical && outward > outward_share * typical
+               ? -2 * side * typical
+               : 0;
 }
 
 /* Near the log limit F is c1 x + c2 x^2 in x = exp(-2 common_b), and Newton's step in the common b
@@ -278,14 +293,14 @@ static double crossing(const vs_vsn_objective *objective, int stratum, const dou
 static bool falls_to_log_limit(const vs_vsn_objective *objective, int stratum, const double *step) {
     const size_t members = (size_t)objective->members;
     const double *own = step + 2 * members * stratum, *reach = objective->reach + members * stratum;
-    if (!(vs_vsn_lowest(objective->model)[stratum] > 10))
+    if (!(vs_vsn_lowest(objective->model)[stratum] > nearly_logarithmic_y))
         return false;
     double common_b = 0, rest = 0;
     for (size_t j = 0; j < members; j++)
         common_b += own[2 * j + 1] / (double)members;
     for (size_t j = 0; j < members; j++)
         rest = fmax(rest, fabs(own[2 * j]) * reach[j] + fabs(own[2 * j + 1] - common_b));
-    return common_b > 0.25 && rest < 0.1;
+    return common_b > 0.25 && rest < settled;
 }
 
 static bool leap(void *state, const double *point, const double *step, double *out) {
