@@ -98,14 +98,22 @@ static vs_status warn_of_one_sided_changes(const vs_result *result, json_t *diag
     return VARSTAB_OK;
 }
 
-/* Scaled to the variance of the errors. The rows' means are in output units by now. */
+/* In the units of the output. */
+static double output_mean(const vs_vsn_model *model, int64_t row) {
+    const int stratum = model->calibration->stratum[row];
+    return model->stats.row_counts[row] >= 2 && stratum >= 0
+               ? model->row_mean[row] * M_LOG2E - model->calibration->offsets[stratum]
+               : NAN;
+}
+
+/* Scaled to the variance of the errors. */
 static void residuals(const vs_view *view, const vs_tile *tile, int column, double *out) {
     const vs_vsn_model *model = view->state;
     vs_view values = vs_calibrated_view(model->calibration);
     values.fill(&values, tile, column, out);
     for (int i = 0; i < tile->rows; i++) {
         double count = model->stats.row_counts[tile->first + i];
-        out[i] = (out[i] - model->row_mean[tile->first + i]) * sqrt(count / (count - 1));
+        out[i] = (out[i] - output_mean(model, tile->first + i)) * sqrt(count / (count - 1));
     }
 }
 
@@ -135,25 +143,36 @@ static vs_status make_plots(const vs_vsn_model *model, vs_result *result) {
     return vs_plot_qq_of_view(&errors, sqrt(variance) * M_LOG2E, result->plots);
 }
 
+static vs_status describe_spreads(const vs_vsn_model *model, json_t *diagnostics, json_t *plots) {
+    vs_context *context = model->context;
+    vs_matrix *matrix = model->matrix;
+    const vs_mark mark = vs_arena_mark(&context->scratch);
+    vs_spread before;
+    VS_TRY(vs_spread_of_logs(matrix, &before));
+    VS_TRY(vs_unwind(context, mark,
+                     vs_describe_spread(context, &before, "before", diagnostics, plots)));
+    vs_spread after = {&matrix->grid.down, matrix->rows,
+                       VS_NEW(&context->scratch, double, matrix->rows),
+                       VS_NEW(&context->scratch, double, matrix->rows)};
+    VS_TRY(vs_agree_on_memory(context, NULL));
+    for (int64_t i = 0; i < matrix->rows; i++) {
+        after.mean[i] = output_mean(model, i);
+        after.sd[i] =
+            isnan(after.mean[i])
+                ? NAN
+                : sqrt(model->row_squares[i] / (model->stats.row_counts[i] - 1)) * M_LOG2E;
+    }
+    return vs_unwind(context, mark,
+                     vs_describe_spread(context, &after, "after", diagnostics, plots));
+}
+
 vs_status vs_vsn_diagnose(vs_vsn_model *model, const vs_result *reference, vs_result *result) {
     vs_context *context = model->context;
     const vs_calibration *calibration = model->calibration;
-    vs_matrix *matrix = model->matrix;
     json_t *diagnostics = vs_object_at(result->record, "diagnostics");
-    vs_spread before,
-        after = {&matrix->grid.down, matrix->rows, model->row_mean, model->row_squares};
-    for (int64_t i = 0; i < matrix->rows; i++) {
-        double count = model->stats.row_counts[i];
-        bool known = count >= 2 && calibration->stratum[i] >= 0;
-        after.mean[i] =
-            known ? after.mean[i] * M_LOG2E - calibration->offsets[calibration->stratum[i]] : NAN;
-        after.sd[i] = known ? sqrt(after.sd[i] / (count - 1)) * M_LOG2E : NAN;
-    }
     if (vs_given(context, VS_OPTION_REPORT))
         VS_TRY(make_plots(model, result));
-    VS_TRY(vs_spread_of_logs(matrix, &before));
-    VS_TRY(vs_describe_spread(context, &before, "before", diagnostics, result->plots));
-    VS_TRY(vs_describe_spread(context, &after, "after", diagnostics, result->plots));
+    VS_TRY(describe_spreads(model, diagnostics, result->plots));
     VS_TRY(vs_agree(context, NULL, describe_samples(model, reference, diagnostics)));
     VS_TRY(vs_warn_of_tails(calibration, model->stats.samples, diagnostics));
     if (vs_get_flag(result->record, "log_limit"))

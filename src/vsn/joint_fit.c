@@ -12,7 +12,27 @@ enum { MOST_STEPS = 1000, MOST_ROUGH_STEPS = 30 };
  */
 static const double rough_tolerance = 2e-2, round_tolerance = 4e-6, final_tolerance = 1e-8;
 
-static const double bounded_median = 1000;
+/* The first steps take one strip in at most 16, and only if that leaves a third or less. Each
+ * stratum must keep enough rows, and each of its samples enough cells, to lead near the optimum. */
+enum { WIDEST_STRIDE = 16, NARROWEST_STRIDE = 3, ROUGH_ROWS = 500, ROUGH_CELLS = 200 };
+
+/* Values of Y. arsinh is nearly straight below 1, and nearly a logarithm above 10. */
+static const double rough_lowest_y =
+    2; /* leaves room for the cells that the first steps did not see */
+static const double returning_y =
+    12; /* at the edge of the log limit, where the gradient shows again */
+static const double second_median_y = 15;    /* of a second start, on the logarithm's side */
+static const double bounded_median_y = 1000; /* where the common b is held if F has no minimum */
+
+/* How far below the lowest value alpha begins, in distances from there to the median. */
+static const double second_margin = 2, bounded_margin = 0.01;
+
+/* More cells than this lie at alpha only if values are tied: so many for each pair, and this share.
+ */
+static const double chance_cells = 3, chance_share = 0.002;
+
+/* A variance of h below this is rounding error. */
+static const double no_noise = 1e-20;
 
 typedef struct {
     vs_vsn_model *model;
@@ -20,6 +40,7 @@ typedef struct {
     vs_newton newton;
     double *start, *point;
     int8_t *change;
+    double *earlier_lowest; /* Y of each stratum, before the rows changed */
     json_t *rounds;
 } joint_fit;
 
@@ -46,7 +67,7 @@ static void leave_log_limit(joint_fit *fit, const double *before) {
         if (before[s] <= VS_LOG_LIMIT_Y || fit->objective.bounded)
             continue;
         if (vs_vsn_lowest(fit->model)[s] > 0)
-            vs_vsn_set_common_b(&fit->objective, s, 12, fit->point);
+            vs_vsn_set_common_b(&fit->objective, s, returning_y, fit->point);
         else
             restart_stratum(fit, s);
     }
@@ -56,12 +77,12 @@ static void leave_log_limit(joint_fit *fit, const double *before) {
 static vs_status approach(joint_fit *fit) {
     vs_vsn_model *model = fit->model;
     const int strata = model->calibration->strata;
-    int64_t stride = 16;
+    int64_t stride = WIDEST_STRIDE;
     for (int s = 0; s < strata; s++)
-        stride = VS_MIN(stride, model->stratum_sizes[s] / 500);
+        stride = VS_MIN(stride, model->stratum_sizes[s] / ROUGH_ROWS);
     for (int j = 0; j < model->matrix->samples; j++)
-        stride = VS_MIN(stride, (int64_t)model->stats.samples[j].observed / strata / 200);
-    if (stride < 3)
+        stride = VS_MIN(stride, (int64_t)model->stats.samples[j].observed / strata / ROUGH_CELLS);
+    if (stride < NARROWEST_STRIDE)
         return VARSTAB_OK;
     select_rows(model, stride);
     VS_TRY(vs_newton_minimize(&fit->newton, fit->point, rough_tolerance, MOST_ROUGH_STEPS));
@@ -69,8 +90,8 @@ static vs_status approach(joint_fit *fit) {
     for (int s = 0; s < strata; s++) {
         if (!fit->newton.converged)
             restart_stratum(fit, s);
-        else if (vs_vsn_lowest(model)[s] > 2)
-            vs_vsn_set_common_b(&fit->objective, s, 2, fit->point);
+        else if (vs_vsn_lowest(model)[s] > rough_lowest_y)
+            vs_vsn_set_common_b(&fit->objective, s, rough_lowest_y, fit->point);
     }
     return VARSTAB_OK;
 }
@@ -110,9 +131,9 @@ static void start_below(joint_fit *fit, double margin, double median_y) {
 static vs_status recover(joint_fit *fit, double tolerance) {
     const vs_vsn_model *model = fit->model;
     const double cells_at_alpha = vs_vsn_total(model, VS_VSN_SECH2);
-    const bool tied = cells_at_alpha > 3 * vs_pair_count(model->calibration) +
-                                           0.002 * vs_vsn_total(model, VS_VSN_CELLS);
-    start_below(fit, 2, 15);
+    const bool tied = cells_at_alpha > chance_cells * vs_pair_count(model->calibration) +
+                                           chance_share * vs_vsn_total(model, VS_VSN_CELLS);
+    start_below(fit, second_margin, second_median_y);
     VS_TRY(vs_newton_minimize(&fit->newton, fit->point, tolerance, MOST_STEPS));
     if (fit->newton.converged || tied)
         return VARSTAB_OK;
@@ -121,10 +142,10 @@ static vs_status recover(joint_fit *fit, double tolerance) {
             "values. The "
             "common b was held, with the medians near Y = %g, and all else is optimal; "
             "the lowest few values are not reliable. 'varstab normalize' has no such trouble",
-            bounded_median);
+            bounded_median_y);
     fit->objective.bounded = true;
     fit->objective.direct = NULL;
-    start_below(fit, 0.01, bounded_median);
+    start_below(fit, bounded_margin, bounded_median_y);
     return vs_newton_minimize(&fit->newton, fit->point, tolerance, MOST_STEPS);
 }
 
@@ -137,7 +158,7 @@ static vs_status converge(joint_fit *fit, double tolerance) {
     VS_TRY(vs_newton_minimize(&fit->newton, fit->point, tolerance, MOST_STEPS));
     if (!fit->newton.converged && !fit->objective.bounded)
         VS_TRY(recover(fit, tolerance));
-    if (!(fit->objective.sse > 1e-20 * model->totals[VS_TOTAL_DEGREES]) &&
+    if (!(fit->objective.sse > no_noise * model->totals[VS_TOTAL_DEGREES]) &&
         isfinite(fit->objective.sse))
         return VS_DIVERGE(
             model->context,
@@ -192,32 +213,30 @@ static vs_status choose_change(joint_fit *fit, int64_t *changed) {
     return VARSTAB_OK;
 }
 
-static vs_status fit_rounds(joint_fit *fit, int *fits) {
+/* The last round is left to the final tolerance. */
+static vs_status fit_round(void *state, int round, bool last) {
+    joint_fit *fit = state;
+    vs_progress(fit->model->context, "fitting", (round - 1.0) / VS_MOST_FITS);
+    fit->objective.history = json_array();
+    if (json_array_append_new(fit->rounds, fit->objective.history) != 0)
+        fit->objective.history = NULL;
+    return last ? VARSTAB_OK : converge(fit, round_tolerance);
+}
+
+static vs_status choose_rows(void *state, int round, bool *changed) {
+    joint_fit *fit = state;
     vs_vsn_model *model = fit->model;
-    vs_context *context = model->context;
-    const int strata = model->calibration->strata;
-    const int most = vs_number(context, VS_OPTION_LTS_QUANTILE) < 1 ? VS_MOST_FITS : 1;
-    double *before = VS_NEW(&context->scratch, double, strata);
-    VS_TRY(vs_agree_on_memory(context, NULL));
-    select_rows(model, 1);
-    for (*fits = 1;; ++*fits) {
-        vs_progress(context, "fitting", (*fits - 1.0) / most);
-        fit->objective.history = json_array();
-        json_array_append_new(fit->rounds, fit->objective.history);
-        if (*fits == most)
-            break;
-        int64_t changed;
-        VS_TRY(converge(fit, round_tolerance));
-        VS_TRY(choose_change(fit, &changed));
-        vs_tell(context, VARSTAB_DETAIL, "fit %d: trimming changes %lld rows", *fits,
-                (long long)changed);
-        if (!changed)
-            break;
-        vs_copy(before, vs_vsn_lowest(model), strata);
-        VS_TRY(vs_vsn_change_rows(model, fit->change));
-        leave_log_limit(fit, before);
-    }
-    return converge(fit, final_tolerance);
+    int64_t count;
+    VS_TRY(choose_change(fit, &count));
+    vs_tell(model->context, VARSTAB_DETAIL, "fit %d: trimming changes %lld rows", round,
+            (long long)count);
+    *changed = count > 0;
+    if (!*changed)
+        return VARSTAB_OK;
+    vs_copy(fit->earlier_lowest, vs_vsn_lowest(model), model->calibration->strata);
+    VS_TRY(vs_vsn_change_rows(model, fit->change));
+    leave_log_limit(fit, fit->earlier_lowest);
+    return VARSTAB_OK;
 }
 
 /* Gives pinned strata one common b, whatever path led there. */
@@ -233,7 +252,8 @@ static vs_status settle_common_b(joint_fit *fit) {
 
 static vs_status record_features(vs_vsn_model *model, vs_result *result) {
     const vs_matrix *matrix = model->matrix;
-    double *numbers = model->row_lowest;
+    double *numbers = VS_NEW(&model->context->scratch, double, matrix->rows);
+    VS_TRY(vs_agree_on_memory(model->context, NULL));
     for (int64_t i = 0; i < matrix->rows; i++)
         numbers[i] = model->stats.row_counts[i] >= 2 ? model->row_mean[i] : NAN;
     VS_TRY(vs_gather_rows(matrix, numbers, &result->features, "vsn_mean", VS_REAL));
@@ -242,7 +262,9 @@ static vs_status record_features(vs_vsn_model *model, vs_result *result) {
     VS_TRY(vs_gather_rows(matrix, numbers, &result->features, "vsn_used", VS_LOGICAL));
     for (int64_t i = 0; i < matrix->rows; i++)
         numbers[i] = model->usable[i] && !model->kept[i];
-    return vs_gather_rows(matrix, numbers, &result->features, "vsn_trimmed", VS_LOGICAL);
+    VS_TRY(vs_gather_rows(matrix, numbers, &result->features, "vsn_trimmed", VS_LOGICAL));
+    vs_free(&model->context->scratch, numbers);
+    return VARSTAB_OK;
 }
 
 static void record_estimates(const joint_fit *fit, int fits, json_t *record) {
@@ -286,6 +308,7 @@ static vs_status prepare(joint_fit *fit, const double *start) {
     VS_TRY(vs_vsn_hessian_check_room(&fit->objective));
     fit->start = VS_NEW(&context->scratch, double, problem.size);
     fit->point = VS_NEW(&context->scratch, double, problem.size);
+    fit->earlier_lowest = VS_NEW(&context->scratch, double, model->calibration->strata);
     fit->change = VS_NEW_ROWS(&context->scratch, int8_t, model->matrix);
     (void)vs_newton_create(&fit->newton, &context->scratch, problem);
     VS_TRY(vs_agree_on_memory(context, NULL));
@@ -308,7 +331,10 @@ vs_status vs_vsn_fit_jointly(vs_vsn_model *model, const double *start, vs_result
     if (vs_is(context, VS_OPTION_SOLVER, "direct") && fit.objective.members > 1)
         VS_TRY(vs_vsn_hessian_create(&fit.objective, model->calibration->strata,
                                      &fit.objective.direct));
-    VS_TRY(fit_rounds(&fit, &fits));
+    select_rows(model, 1);
+    VS_TRY(vs_fit_in_rounds((vs_rounds){&fit, fit_round, choose_rows},
+                            vs_number(context, VS_OPTION_LTS_QUANTILE), &fits));
+    VS_TRY(converge(&fit, final_tolerance));
     fit.objective.history = NULL;
     VS_TRY(settle_common_b(&fit));
     record_estimates(&fit, fits, result->record);

@@ -19,11 +19,13 @@ typedef struct {
     vs_checkpoint checkpoint;
 
     /* Of each local row. */
-    int8_t *usable; /* may take part in a fit */
-    int8_t *kept;   /* takes part in this one */
-    int8_t *seen;   /* gets the three numbers below from a pass */
-    double *row_mean, *row_squares, *row_lowest;
-    double *row_sech, *row_tanh; /* means; only when samples are split */
+    int8_t *usable;                 /* may take part in a fit */
+    int8_t *kept;                   /* takes part in this one */
+    int8_t *seen;                   /* gets the three numbers below from a pass */
+    double *row_mean, *row_squares; /* of h, and of its residuals */
+    double *row_lowest;             /* Y */
+    /* Only when samples are split: two more means, and how far a direction moves the row's h. */
+    double *row_sech, *row_tanh, *row_move;
 
     int64_t *stratum_sizes; /* usable rows */
     uint64_t selection;     /* counts the changes to `kept` */

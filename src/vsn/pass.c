@@ -104,15 +104,15 @@ static void find_moves(const strip *s, vs_lanes moves) {
 static void collect_moves(const strip *s) {
     vs_lanes moves;
     find_moves(s, moves);
-    leave(s, moves, s->job->model->row_sech);
+    leave(s, moves, s->job->model->row_move);
 }
 
 static void multiply(const strip *s) {
     const vs_vsn_model *model = s->job->model;
     vs_lanes moves, keep, counts;
     find_moves(s, moves);
-    if (model->row_sech)
-        take(s, model->row_sech, moves);
+    if (model->row_move)
+        take(s, model->row_move, moves);
     take(s, model->stats.row_counts, counts);
     take_keep(s, keep);
     for (int i = 0; i < VS_STRIP; i++)
@@ -302,9 +302,9 @@ vs_status vs_vsn_gram_product(vs_vsn_model *model, const double *direction, doub
     double *totals = VS_NEW(&context->scratch, double, VS_SHARED_TOTALS + size);
     VS_TRY(vs_agree_on_memory(context, NULL));
     pass_job job = {model, model->kept, model->kept, direction, collect_moves, 0};
-    if (model->row_sech) {
+    if (model->row_move) {
         VS_TRY(sweep(&job, totals));
-        complete(&job, model->row_sech);
+        complete(&job, model->row_move);
     }
     job.visit = multiply;
     job.sums = 2;

@@ -22,6 +22,7 @@ vs_status vs_vsn_model_create(vs_calibration *calibration, vs_vsn_model *model) 
     if (matrix->grid.across.size > 1) {
         model->row_sech = VS_NEW_ROWS(scratch, double, matrix);
         model->row_tanh = VS_NEW_ROWS(scratch, double, matrix);
+        model->row_move = VS_NEW_ROWS(scratch, double, matrix);
     }
     VS_TRY(vs_compute_stats(matrix, scratch, &model->stats));
     for (int j = 0; j < matrix->samples; j++) {
@@ -62,8 +63,8 @@ static vs_status subsample(vs_vsn_model *model, int64_t size) {
     const vs_matrix *matrix = model->matrix;
     const vs_calibration *calibration = model->calibration;
     vs_order_statistic *last = VS_NEW(&context->scratch, vs_order_statistic, calibration->strata);
+    double *draws = VS_NEW(&context->scratch, double, matrix->rows);
     VS_TRY(vs_agree_on_memory(context, NULL));
-    double *draws = model->row_mean;
     uint64_t key = vs_hash_text((uint64_t)vs_number(context, VS_OPTION_SEED), "subsample");
     for (int64_t i = 0; i < matrix->rows; i++)
         draws[i] = model->usable[i] ? vs_uniform(key, (uint64_t)(matrix->first_row + i)) : NAN;
@@ -75,6 +76,7 @@ static vs_status subsample(vs_vsn_model *model, int64_t size) {
     VS_TRY(vs_agree_on_memory(context, NULL));
     for (int64_t i = 0; i < matrix->rows; i++)
         model->usable[i] = (int8_t)(draws[i] <= last[calibration->stratum[i]].value);
+    vs_free(&context->scratch, draws);
     count_strata(model);
     return VARSTAB_OK;
 }

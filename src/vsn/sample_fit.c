@@ -13,6 +13,11 @@ typedef struct {
     int32_t *stratum;
     int8_t *kept, *chosen;
 
+    vs_newton newton;
+    vs_trimming trimming;
+    vs_arena *arena;
+    vs_vsn_sample_fit *fits; /* of each stratum */
+
     int current; /* the stratum being fitted */
     vs_vsn_sample_fit *fit;
     vs_block2 hessian;
@@ -108,40 +113,49 @@ static void start(const sample *own, const vs_column_stats *range, vs_vsn_sample
         fit->alpha = fmin(fit->alpha, own->y[first + i] - all.lowest / 2 * exp(-fit->b));
 }
 
-static bool fit_strata(sample *own, vs_newton *newton, vs_vsn_sample_fit *fits) {
+static vs_status fit_strata(void *state, int round, bool last) {
+    sample *own = state;
+    vs_newton *newton = &own->newton;
+    (void)round, (void)last;
     for (own->current = 0; own->current < own->anchors->strata; own->current++) {
-        vs_vsn_sample_fit *fit = own->fit = &fits[own->current];
+        vs_vsn_sample_fit *fit = own->fit = &own->fits[own->current];
         double point[] = {fit->alpha, fit->b};
-        (void)vs_newton_minimize(newton, point, 1e-8, MOST_STEPS); /* the callbacks cannot fail */
+        VS_TRY(vs_newton_minimize(newton, point, 1e-8, MOST_STEPS));
         vs_vsn_advance_pair(point, newton->step, 1, point);
         fit->alpha = point[0];
         fit->b = point[1];
         if (!newton->converged) {
             fit->state = VS_SAMPLE_STUCK;
-            return false;
+            return VARSTAB_NOT_CONVERGED;
         }
     }
-    return true;
+    return VARSTAB_OK;
 }
 
-static void fit_rounds(sample *own, vs_arena *arena, vs_vsn_sample_fit *fits) {
+static vs_status choose_rows(void *state, int round, bool *changed) {
+    sample *own = state;
+    (void)round;
+    if (!vs_trim(&own->trimming, own->arena, own->chosen))
+        return VARSTAB_FAILED;
+    *changed = memcmp(own->chosen, own->kept, (size_t)own->count) != 0;
+    memcpy(own->kept, own->chosen, (size_t)own->count);
+    return VARSTAB_OK;
+}
+
+/* A failure is left in the fit's state, or in the arena. */
+static void fit_rounds(sample *own) {
     const vs_anchors *anchors = own->anchors;
-    double *means = VS_NEW(arena, double, own->count);
-    vs_newton newton;
+    double *means = VS_NEW(own->arena, double, own->count);
     if (!vs_newton_create(
-            &newton, arena,
+            &own->newton, own->arena,
             (vs_newton_problem){2, own, evaluate, precondition, NULL, measure, advance}))
         return;
     for (int64_t i = 0; i < own->count; i++)
         means[i] = own->kept[i] ? own->means[i] : NAN;
-    vs_trimming trimming = {&vs_comm_self,   own->count,       means, own->squares, own->stratum,
-                            anchors->strata, anchors->quantile};
-    for (int round = 1; fit_strata(own, &newton, fits) && round < VS_MOST_FITS; round++) {
-        if (anchors->quantile == 1 || !vs_trim(&trimming, arena, own->chosen) ||
-            !memcmp(own->chosen, own->kept, (size_t)own->count))
-            break;
-        memcpy(own->kept, own->chosen, (size_t)own->count);
-    }
+    own->trimming =
+        (vs_trimming){&vs_comm_self,   own->count,       means, own->squares, own->stratum,
+                      anchors->strata, anchors->quantile};
+    (void)vs_fit_in_rounds((vs_rounds){own, fit_strata, choose_rows}, anchors->quantile, &(int){0});
 }
 
 void vs_vsn_fit_sample(const vs_anchors *anchors, const double *values,
@@ -149,6 +163,8 @@ void vs_vsn_fit_sample(const vs_anchors *anchors, const double *values,
     vs_arena arena = {0};
     int64_t room = anchors->count + (int64_t)VS_STRIP * anchors->strata;
     sample own = {.anchors = anchors,
+                  .arena = &arena,
+                  .fits = fits,
                   .starts = VS_NEW(&arena, int64_t, anchors->strata + 1),
                   .y = VS_NEW(&arena, double, room),
                   .means = VS_NEW(&arena, double, room),
@@ -167,7 +183,7 @@ void vs_vsn_fit_sample(const vs_anchors *anchors, const double *values,
             fits[own.current].state = VS_SAMPLE_TOO_FEW;
     }
     if (ready)
-        fit_rounds(&own, &arena, fits);
+        fit_rounds(&own);
     if (arena.refused)
         fits->state = VS_SAMPLE_NO_MEMORY;
     vs_release(&arena, 0);

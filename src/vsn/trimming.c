@@ -30,3 +30,15 @@ bool vs_trim(const vs_trimming *trimming, vs_arena *arena, int8_t *chosen) {
     vs_release(arena, mark);
     return true;
 }
+
+vs_status vs_fit_in_rounds(vs_rounds rounds, double quantile, int *fits) {
+    const int most = quantile < 1 ? VS_MOST_FITS : 1;
+    for (*fits = 1;; ++*fits) {
+        bool changed = false;
+        VS_TRY(rounds.fit(rounds.state, *fits, *fits == most));
+        if (*fits < most)
+            VS_TRY(rounds.choose(rounds.state, *fits, &changed));
+        if (!changed)
+            return VARSTAB_OK;
+    }
+}

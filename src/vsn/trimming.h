@@ -6,6 +6,16 @@
 
 enum { VS_MOST_FITS = 7 };
 
+/* A fit, and a new choice of its rows. `round` counts from 1. */
+typedef struct {
+    void *state;
+    vs_status (*fit)(void *state, int round, bool last);
+    vs_status (*choose)(void *state, int round, bool *changed);
+} vs_rounds;
+
+/* Takes the two in turn until the choice repeats, and counts the fits. */
+vs_status vs_fit_in_rounds(vs_rounds rounds, double quantile, int *fits);
+
 typedef struct {
     const vs_comm *comm; /* over which the rows are spread */
     int64_t rows;
