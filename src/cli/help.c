@@ -1,3 +1,4 @@
+/* The text of --help, from the library's table of options. */
 #include "cli.h"
 
 #include <string.h>

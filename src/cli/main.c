@@ -1,3 +1,4 @@
+/* The command: starting MPI, running one request, and its exit code. */
 #include "cli.h"
 
 #include <malloc.h>

@@ -1,3 +1,4 @@
+/* Which sets of kernels this CPU can run. */
 #include "kernels/kernels.h"
 
 extern const vs_kernels vs_kernels_portable, vs_kernels_avx2, vs_kernels_avx512;

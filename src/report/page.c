@@ -59,16 +59,15 @@ void vs_judge_flatness(const vs_page *page, vs_verdict *verdict) {
     const double after = vs_get_number(page->record, "diagnostics.sd_ratio_after");
     if (isnan(after))
         return;
+    static const char *const findings[] = {"is about flat", "still depends somewhat on the mean",
+                                           "still depends strongly on the mean"};
+    const vs_grade grade = after <= VS_FLAT_RATIO   ? VS_SOUND
+                           : after <= VS_POOR_RATIO ? VS_DOUBTFUL
+                                                    : VS_POOR;
     vs_find(
-        verdict,
-        after <= 1.6 ? VS_SOUND
-        : after <= 3 ? VS_DOUBTFUL
-                     : VS_POOR,
+        verdict, grade,
         "After the transformation the SD %s: it varies by a factor of %.2f from faint to bright.",
-        after <= 1.6 ? "is about flat"
-        : after <= 3 ? "still depends somewhat on the mean"
-                     : "still depends strongly on the mean",
-        after);
+        findings[grade], after);
 }
 
 void vs_chart_spread(const vs_page *page, const char *when, const char *title) {

@@ -45,6 +45,10 @@ void vs_put_fact(const vs_page *page, const char *name, const char *format, ...)
 void vs_put_table(const vs_page *page, const char *title, const json_t *list,
                   const char *const *keys);
 
+/* Of the largest SD over the smallest: up to the first it is flat, and beyond the second poor. */
+#define VS_FLAT_RATIO 1.6
+#define VS_POOR_RATIO 3
+
 /* Judges how flat the SD is after the transformation. */
 void vs_judge_flatness(const vs_page *page, vs_verdict *verdict);
 

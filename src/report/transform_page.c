@@ -1,3 +1,4 @@
+/* The report of glog, Box-Cox and Yeo-Johnson. */
 #include "report/page.h"
 
 #include <gsl/gsl_cdf.h>

@@ -1,3 +1,4 @@
+/* The report of varfun. */
 #include "report/page.h"
 
 #include "numerics/order.h"

@@ -7,7 +7,7 @@ static void judge(const vs_page *page, vs_verdict *verdict) {
     const double after = vs_get_number(page->record, "diagnostics.sd_ratio_after");
     vs_judge_flatness(page, verdict);
     if (!isnan(before + after))
-        vs_find(verdict, after > 1.25 * before && after > 1.6 ? VS_DOUBTFUL : VS_SOUND,
+        vs_find(verdict, after > 1.25 * before && after > VS_FLAT_RATIO ? VS_DOUBTFUL : VS_SOUND,
                 "With log2 alone the factor is %.2f, so vsn %s.", before,
                 before > 1.1 * after
                     ? "has helped"

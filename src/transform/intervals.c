@@ -1,3 +1,4 @@
+/* From the profile likelihood of lambda to its intervals, its curve and its two tests. */
 #include "transform/inference.h"
 
 #include "core/record.h"

@@ -1,3 +1,5 @@
+"""Each test runs in a folder of its own."""
+
 import pytest
 
 pytest.register_assert_rewrite("support")

@@ -1,3 +1,5 @@
+"""normalize with batches and bridges, and the tests that follow it."""
+
 import numpy as np
 import pytest
 from support import (

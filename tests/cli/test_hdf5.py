@@ -1,3 +1,5 @@
+"""HDF5 as other programs write it, and the files of earlier releases."""
+
 import shutil
 import subprocess
 

@@ -1,3 +1,5 @@
+"""Streaming, the memory budget, and the display of progress."""
+
 import os
 import pty
 import subprocess

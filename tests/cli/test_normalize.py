@@ -1,3 +1,5 @@
+"""normalize against a dense version of the method, and on data that are not plain."""
+
 from pathlib import Path
 
 import dense_normalize as dense

@@ -1,3 +1,5 @@
+"""The HTML reports, as text and in a browser."""
+
 import json
 import re
 import shlex

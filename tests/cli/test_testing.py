@@ -1,3 +1,5 @@
+"""test against limma and NumPy."""
+
 from pathlib import Path
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""glog and Box-Cox against dense versions of the methods."""
+
 import dense
 import numpy as np
 import pytest

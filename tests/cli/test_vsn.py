@@ -1,3 +1,5 @@
+"""vsn against a dense version of the method."""
+
 import json
 import re
 import subprocess
