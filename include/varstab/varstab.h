@@ -12,6 +12,7 @@
 
 #include <mpi.h>
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #ifdef __cplusplus
@@ -30,7 +31,7 @@ typedef enum {
     VARSTAB_FAILED = 1,        /* bad input, or a failure while running */
     VARSTAB_BAD_USAGE = 2,     /* options or arguments that make no sense */
     VARSTAB_NOT_CONVERGED = 3, /* no optimum was reached; there is no result */
-    VARSTAB_INTERRUPTED = 75   /* stopped at a checkpoint; call again to resume */
+    VARSTAB_INTERRUPTED = 75   /* stopped at a checkpoint, to be resumed; or cancelled */
 } varstab_status;
 
 typedef struct varstab_context varstab_context; /* communicator, options, last error */
@@ -44,6 +45,10 @@ VARSTAB_API const char *varstab_version(void);
 
 /* Collective. Works on a duplicate of `communicator`. Threads need MPI_THREAD_FUNNELED. */
 VARSTAB_API varstab_status varstab_context_create(MPI_Comm communicator, varstab_context **context);
+
+/* A context of this process alone. It makes no MPI call, so MPI need not be initialized. In a
+ * process that was forked it uses one thread, since OpenMP's threads do not survive a fork. */
+VARSTAB_API varstab_status varstab_context_create_local(varstab_context **context);
 
 /* Collective. Destroy the context's results and data first. Accepts NULL. */
 VARSTAB_API void varstab_context_destroy(varstab_context *context);
@@ -68,6 +73,11 @@ VARSTAB_API void varstab_on_message(varstab_context *context, varstab_message_ha
 /* Safe in a signal handler, on any one rank. A fit that has the option "checkpoint" saves its state
  * after the pass in progress and returns VARSTAB_INTERRUPTED. */
 VARSTAB_API void varstab_request_stop(varstab_context *context);
+
+/* While a call runs, `is_cancelled` is asked some tens of times a second, on the calling thread.
+ * Once it says true on any rank, the call returns VARSTAB_INTERRUPTED, and nothing is saved. */
+VARSTAB_API void varstab_on_poll(varstab_context *context, bool (*is_cancelled)(void *user),
+                                 void *user);
 
 /* Safe in a signal handler. Removes half-written files, for a process that is about to die. */
 VARSTAB_API void varstab_abandon_outputs(varstab_context *context);
@@ -108,10 +118,27 @@ VARSTAB_API varstab_status varstab_read_table(varstab_context *context, const ch
                                               varstab_data **data);
 
 /* Collective. Copies a matrix of which each rank gives `rows` consecutive features, in rank order,
- * as values[row * samples + sample]. Any rank may give none. NaN is missing. */
+ * as values[row * samples + sample]. Any rank may give none. NaN is missing, and with the option
+ * "zero-is-missing" 0 too. */
 VARSTAB_API varstab_status varstab_matrix_create(varstab_context *context, int64_t rows,
                                                  int samples, const double *values,
                                                  varstab_data **data);
+
+/* The cell (row, sample) of an array is element row * row_stride + sample * sample_stride. */
+typedef struct {
+    int64_t row_stride, sample_stride;
+    bool float32; /* the elements are floats, and not doubles */
+} varstab_layout;
+
+/* Collective. The same from an array of any layout. Floats are also stored as such. */
+VARSTAB_API varstab_status varstab_matrix_from_array(varstab_context *context, int64_t rows,
+                                                     int samples, const void *values,
+                                                     varstab_layout layout, varstab_data **data);
+
+/* Collective. Declares that the caller's matrix holds values from the result of normalize that had
+ * this varstab_result_json. With that result's sample columns, it is then tested like its HDF5
+ * file. */
+VARSTAB_API varstab_status varstab_data_mark_normalized(varstab_data *data, const char *json);
 
 /* Collective. A table without columns, of which each rank will give `rows` rows, in rank order. */
 VARSTAB_API varstab_status varstab_table_create(varstab_context *context, int64_t rows,
@@ -122,7 +149,7 @@ typedef enum {
     VARSTAB_SAMPLES /* a matrix's samples; every rank gives all */
 } varstab_axis;
 
-/* Collective. Adds a column to data that one of the two functions above made, or replaces the one
+/* Collective. Adds a column to data that the caller has supplied, or replaces the one
  * of that name. A matrix's names are its columns "id". */
 VARSTAB_API varstab_status varstab_data_add_numbers(varstab_data *data, varstab_axis axis,
                                                     const char *name, const double *values);
@@ -163,6 +190,14 @@ VARSTAB_API varstab_status varstab_inspect(varstab_context *context, const char 
 VARSTAB_API varstab_status varstab_read_fit(varstab_context *context, const char *path,
                                             varstab_result **fit);
 
+/* Collective. The same from the contents of such a file, which only rank 0 need give. */
+VARSTAB_API varstab_status varstab_fit_from_bytes(varstab_context *context, const void *bytes,
+                                                  size_t size, varstab_result **fit);
+
+/* Collective. normalize or vsn, whichever made `reference`, as with the option of that name. */
+VARSTAB_API varstab_status varstab_calibrate(const varstab_result *reference, varstab_data *data,
+                                             varstab_result **result);
+
 /* Collective. Applies a fit's transformation to `data`, or undoes it with the option "inverse". */
 VARSTAB_API varstab_status varstab_apply(const varstab_result *fit, varstab_data *data,
                                          varstab_result **result);
@@ -192,9 +227,32 @@ VARSTAB_API const char *varstab_result_json(varstab_result *result);
 VARSTAB_API varstab_status varstab_result_values(varstab_result *result, int64_t first,
                                                  int64_t rows, double *values);
 
+/* Collective. The same into doubles of any layout. A row_stride of 1 is fastest. */
+VARSTAB_API varstab_status varstab_result_to_array(varstab_result *result, int64_t first,
+                                                   int64_t rows, double *values,
+                                                   varstab_layout layout);
+
 /* Collective. The same range of a numeric column of the output table, such as "log_variance". */
 VARSTAB_API varstab_status varstab_result_column(varstab_result *result, const char *name,
                                                  int64_t first, int64_t rows, double *values);
+
+/* A column has either `numbers` or `texts`. A missing cell is NaN or NULL. */
+typedef struct {
+    const char *name;
+    int64_t rows;
+    const double *numbers;
+    bool logical; /* the numbers are 0 and 1, for false and true */
+    const char *const *texts;
+} varstab_column;
+
+/* Collective. All columns of the output table, or of a matrix's features or samples, whole on every
+ * rank. A matrix's names come first. The result owns them. */
+VARSTAB_API varstab_status varstab_result_table(varstab_result *result, varstab_axis axis,
+                                                int *count, const varstab_column **columns);
+
+/* Collective. What the option "save-fit" would write, on every rank. The result owns the bytes. */
+VARSTAB_API varstab_status varstab_fit_to_bytes(varstab_result *result, const void **bytes,
+                                                size_t *size);
 
 /* Collective. Writes the files named by the options "output", "save-fit", "residuals" and
  * "report": all of them whole, or none. */

@@ -1,5 +1,6 @@
 #include "api/call.h"
 
+#include "core/machine.h"
 #include "core/record.h"
 
 #include <gsl/gsl_errno.h>
@@ -38,6 +39,8 @@ static void use_plain_numbers(vs_context *context) {
 void vs_enter(vs_context *context) {
     context->error[0] = '\0';
     context->traffic.sends = 0;
+    context->cancelled = false;
+    context->forked = context->local && vs_is_forked();
     vs_forget_refusal();
     json_array_clear(context->warnings);
     gsl_error_handler_t *handler = gsl_set_error_handler_off(); /* GSL's own aborts */
@@ -46,7 +49,10 @@ void vs_enter(vs_context *context) {
 }
 
 vs_status vs_leave(vs_context *context, vs_status status) {
+    /* What is done, and perhaps published, is not cancelled any more. */
+    context->polled_at = INFINITY;
     status = vs_agree(context, NULL, status);
+    context->polled_at = 0;
     vs_release(&context->scratch, 0);
     context->scratch.refused = 0;
     if (status == VARSTAB_INTERRUPTED)

@@ -1,6 +1,7 @@
 /* The public ways to get data: from files, from the caller, and by simulation. */
 #include "api/call.h"
 
+#include "core/record.h"
 #include "data/packing.h"
 #include "data/redistribution.h"
 #include "io/read.h"
@@ -53,31 +54,45 @@ varstab_status varstab_simulate(varstab_context *context, varstab_data **data) {
 
 typedef struct {
     vs_context *context;
-    const double *values;
+    const void *values;
+    varstab_layout layout;
     int64_t first, rows, next;
     int samples;
 } given_rows;
 
+/* A tile's rows of one sample at a time, which suits either order of the array. */
 static vs_status supply(void *state, bool restart, vs_redistribution *redistribution, bool *more) {
     enum { BATCH_CELLS = 1 << 17 };
     given_rows *given = state;
+    const varstab_layout layout = given->layout;
+    const bool zero_is_missing = vs_given(given->context, VS_OPTION_ZERO_IS_MISSING);
     given->next = restart ? 0 : given->next;
-    int64_t end = VS_MIN(given->rows, given->next + 1 + BATCH_CELLS / given->samples);
-    for (; given->next < end; given->next++)
-        for (int j = 0; j < given->samples; j++) {
-            int64_t row = given->first + given->next;
-            double value = given->values[given->next * given->samples + j];
-            if (isinf(value))
+    for (int64_t cells = 0; cells < BATCH_CELLS && given->next < given->rows;
+         given->next += VS_TILE) {
+        const int64_t count = VS_MIN(VS_TILE, given->rows - given->next),
+                      row = given->first + given->next;
+        for (int j = 0; j < given->samples; j++, cells += count) {
+            double run[VS_TILE];
+            for (int64_t i = 0, at = given->next * layout.row_stride + j * layout.sample_stride;
+                 i < count; i++, at += layout.row_stride)
+                run[i] = layout.float32 ? ((const float *)given->values)[at]
+                                        : ((const double *)given->values)[at];
+            const int64_t infinite = vs_find_infinite(run, count);
+            if (infinite >= 0)
                 return VS_FAIL(given->context,
                                "the caller's matrix is infinite at row %lld, sample %d (from 0)",
-                               (long long)row, j);
-            vs_send_cell(redistribution, row, j, value);
+                               (long long)(row + infinite), j);
+            for (int64_t i = 0; zero_is_missing && i < count; i++)
+                run[i] = run[i] == 0 ? NAN : run[i];
+            vs_send_cells(redistribution, row, j, run, count, 1);
         }
-    *more = end < given->rows;
+    }
+    *more = given->next < given->rows;
     return VARSTAB_OK;
 }
 
-static vs_status create_matrix(vs_data *data, int64_t rows, int samples, const double *values) {
+static vs_status create_matrix(vs_data *data, int64_t rows, int samples, const void *values,
+                               varstab_layout layout) {
     vs_context *context = data->context;
     vs_matrix *matrix = &data->matrix;
     int64_t bounds[] = {samples, -samples, rows, values || !rows ? 0 : -1};
@@ -96,21 +111,47 @@ static vs_status create_matrix(vs_data *data, int64_t rows, int samples, const d
     if (vs_is_root(context))
         vs_table_add_serial_ids(&matrix->feature_table, "feature");
     vs_table_add_serial_ids(&matrix->sample_table, "sample");
-    VS_TRY(vs_matrix_create(context, &data->arena, features, samples, false,
+    VS_TRY(vs_matrix_create(context, &data->arena, features, samples,
+                            !vs_any(&context->world, rows && !layout.float32),
                             vs_given(context, VS_OPTION_REFERENCE), matrix));
-    return vs_redistribute(
-        matrix, supply,
-        &(given_rows){context, values, vs_exclusive_scan(&context->world, rows), rows, 0, samples});
+    return vs_redistribute(matrix, supply,
+                           &(given_rows){context, values, layout,
+                                         vs_exclusive_scan(&context->world, rows), rows, 0,
+                                         samples});
 }
 
 varstab_status varstab_matrix_create(varstab_context *context, int64_t rows, int samples,
                                      const double *values, varstab_data **data) {
+    return varstab_matrix_from_array(context, rows, samples, values,
+                                     (varstab_layout){samples, 1, false}, data);
+}
+
+varstab_status varstab_matrix_from_array(varstab_context *context, int64_t rows, int samples,
+                                         const void *values, varstab_layout layout,
+                                         varstab_data **data) {
     double started = vs_now();
     vs_enter(context);
     vs_status status = vs_data_create(context, "the caller's matrix", data);
     if (status == VARSTAB_OK)
-        status = create_matrix(*data, rows, samples, values);
+        status = create_matrix(*data, rows, samples, values, layout);
     return vs_leave_with_data(context, status, started, data);
+}
+
+static vs_status mark_normalized(vs_data *data, const char *json) {
+    vs_context *context = data->context;
+    json_t *record = vs_own_record(&data->arena, vs_parse_record(json, strlen(json)));
+    if (data->given_rows < 0 || !data->is_matrix || !vs_get(record, "transformation"))
+        return VS_MISUSE(
+            context,
+            "only the caller's matrix can be marked, and only with the summary of normalize");
+    data->transformation = vs_get(record, "transformation");
+    json_object_set(vs_add_item(data->record, "inputs"), "design", vs_design_of(record));
+    return VARSTAB_OK;
+}
+
+varstab_status varstab_data_mark_normalized(varstab_data *data, const char *json) {
+    vs_enter(data->context);
+    return vs_leave(data->context, mark_normalized(data, json));
 }
 
 varstab_status varstab_table_create(varstab_context *context, int64_t rows, varstab_data **data) {

@@ -113,7 +113,7 @@ static vs_status call(vs_data *data, const char *name, method *work, const vs_re
 
 static vs_status read_fit(vs_context *context, const char *path, vs_result **fit) {
     VS_TRY(vs_result_create(context, path, NULL, fit));
-    return vs_read_fit(*fit);
+    return vs_read_fit(*fit, NULL, 0);
 }
 
 varstab_status varstab_read_fit(varstab_context *context, const char *path, varstab_result **fit) {
@@ -121,36 +121,36 @@ varstab_status varstab_read_fit(varstab_context *context, const char *path, vars
     return vs_leave_with_result(context, read_fit(context, path, fit), fit);
 }
 
+varstab_status varstab_fit_from_bytes(varstab_context *context, const void *bytes, size_t size,
+                                      varstab_result **fit) {
+    vs_enter(context);
+    vs_status status = vs_result_create(context, "the fit", NULL, fit);
+    if (status == VARSTAB_OK)
+        status = vs_read_fit(*fit, bytes ? bytes : "", size);
+    return vs_leave_with_result(context, status, fit);
+}
+
+/* A method that does not reach its optimum fails, or says so itself. */
 static vs_status converged(vs_result *result, vs_status status) {
     if (!vs_get(result->record, "converged"))
-        vs_put_flag(result->record, "converged", true);
+        vs_put_flag(result->record, "converged", status == VARSTAB_OK);
     return status;
 }
 
-/* The two methods that take a matrix, and perhaps a reference. */
-static vs_status calibrate(vs_result *result, method *fit) {
+/* The two methods that take a matrix, and perhaps a reference: the caller's, or the option's. */
+static vs_status calibrate(vs_result *result, const vs_result *given) {
     vs_context *context = result->context;
-    vs_result *reference = NULL;
+    const char *name = vs_get_text(result->record, "method");
+    vs_result *read = NULL;
     vs_status status = result->data->is_matrix
                            ? VARSTAB_OK
-                           : VS_MISUSE(context, "%s takes a matrix, not a table",
-                                       vs_get_text(result->record, "method"));
-    if (status == VARSTAB_OK && vs_given(context, VS_OPTION_REFERENCE))
-        status = read_fit(context, vs_text(context, VS_OPTION_REFERENCE), &reference);
+                           : VS_MISUSE(context, "%s takes a matrix, not a table", name);
+    if (status == VARSTAB_OK && !given && vs_given(context, VS_OPTION_REFERENCE))
+        status = read_fit(context, vs_text(context, VS_OPTION_REFERENCE), &read);
     if (status == VARSTAB_OK)
-        status = fit(result, reference);
-    varstab_result_destroy(reference);
+        status = (strcmp(name, "vsn") ? vs_normalize : vs_vsn)(result, given ? given : read);
+    varstab_result_destroy(read);
     return converged(result, status);
-}
-
-static vs_status fit_normalize(vs_result *result, const vs_result *unused) {
-    (void)unused;
-    return calibrate(result, vs_normalize);
-}
-
-static vs_status fit_vsn(vs_result *result, const vs_result *unused) {
-    (void)unused;
-    return calibrate(result, vs_vsn);
 }
 
 static vs_status test(vs_result *result, const vs_result *unused) {
@@ -171,7 +171,7 @@ static vs_status fit_varfun(vs_result *result, const vs_result *unused) {
 }
 
 varstab_status varstab_normalize(varstab_data *data, varstab_result **result) {
-    return call(data, "normalize", fit_normalize, NULL, result);
+    return call(data, "normalize", calibrate, NULL, result);
 }
 
 varstab_status varstab_test(varstab_data *data, varstab_result **result) {
@@ -179,7 +179,13 @@ varstab_status varstab_test(varstab_data *data, varstab_result **result) {
 }
 
 varstab_status varstab_vsn(varstab_data *data, varstab_result **result) {
-    return call(data, "vsn", fit_vsn, NULL, result);
+    return call(data, "vsn", calibrate, NULL, result);
+}
+
+varstab_status varstab_calibrate(const varstab_result *reference, varstab_data *data,
+                                 varstab_result **result) {
+    return call(data, strcmp(vs_get_text(reference->record, "method"), "vsn") ? "normalize" : "vsn",
+                calibrate, reference, result);
 }
 
 varstab_status varstab_glog(varstab_data *data, varstab_result **result) {

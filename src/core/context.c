@@ -62,6 +62,8 @@ void vs_progress(vs_context *context, const char *stage, double fraction) {
 }
 
 int vs_threads(const vs_context *context) {
+    if (context->forked)
+        return 1;
     return vs_given(context, VS_OPTION_THREADS) ? (int)vs_number(context, VS_OPTION_THREADS)
                                                 : context->default_threads;
 }
@@ -96,6 +98,23 @@ void varstab_on_message(varstab_context *context, varstab_message_handler *handl
     context->handler_user = user;
 }
 
+void varstab_on_poll(varstab_context *context, bool (*is_cancelled)(void *user), void *user) {
+    context->poll = is_cancelled;
+    context->poll_user = user;
+}
+
+vs_status vs_check_cancel(vs_context *context) {
+    const double interval = 0.02; /* seconds; the caller may have to take a lock */
+    if (context->poll && !context->cancelled && vs_now() - context->polled_at > interval) {
+        context->cancelled = context->poll(context->poll_user);
+        context->polled_at = vs_now();
+    }
+    if (!context->cancelled)
+        return VARSTAB_OK;
+    vs_set_error(context, "interrupted");
+    return VARSTAB_INTERRUPTED;
+}
+
 void varstab_request_stop(varstab_context *context) {
     context->stop_requested = 1;
 }
@@ -117,6 +136,7 @@ vs_status vs_check_stop(vs_context *context) {
 
 vs_status vs_check_stop_reading(vs_context *context) {
     enum { PATIENCE = 32 };
+    VS_TRY(vs_check_cancel(context));
     context->reads_since_stop =
         context->stop_requested ? VS_MIN(context->reads_since_stop + 1, PATIENCE) : 0;
     return context->reads_since_stop == PATIENCE ? vs_check_stop(context) : VARSTAB_OK;

@@ -36,6 +36,7 @@ struct varstab_context {
     vs_traffic traffic;
     int default_threads;
     int ranks_on_node;
+    bool local, forked; /* without MPI; and in a forked process at that */
 
     vs_options options;
     json_t *command_line;
@@ -48,6 +49,11 @@ struct varstab_context {
     json_t *warnings; /* of the public call in progress; complete on rank 0 */
     varstab_message_handler *handler;
     void *handler_user;
+
+    bool (*poll)(void *user);
+    void *poll_user;
+    double polled_at;
+    bool cancelled; /* the public call in progress */
 
     volatile sig_atomic_t stop_requested;
     int reads_since_stop;
@@ -86,6 +92,9 @@ void vs_progress(vs_context *context, const char *stage, double fraction);
 static inline bool vs_is_root(const vs_context *context) {
     return context->world.rank == 0;
 }
+
+/* Local. VARSTAB_INTERRUPTED if the caller has cancelled this call. Every agreement asks. */
+vs_status vs_check_cancel(vs_context *context);
 
 /* Local, for reading and writing, which have nothing to save: VARSTAB_INTERRUPTED if a run with a
  * checkpoint has been asked to stop. */

@@ -86,6 +86,20 @@ double vs_memory_budget(const vs_context *context) {
     return margin * node / context->ranks_on_node;
 }
 
+/* The kernel's flag PF_FORKNOEXEC, in the seventh field after the program's name; see proc(5). */
+bool vs_is_forked(void) {
+    enum { FIELDS_BEFORE = 7, FORKED_WITHOUT_EXEC = 0x40 };
+    char line[1024] = "";
+    FILE *file = fopen("/proc/self/stat", "re");
+    if (!file)
+        return false;
+    const char *field = fgets(line, sizeof line, file) ? strrchr(line, ')') : NULL;
+    (void)fclose(file);
+    for (int i = 0; field && i < FIELDS_BEFORE; i++)
+        field = strchr(field + 1, ' ');
+    return field && strtoul(field, NULL, 10) & FORKED_WITHOUT_EXEC;
+}
+
 double vs_peak_memory(void) {
     struct rusage usage;
     return getrusage(RUSAGE_SELF, &usage) == 0 ? 1024.0 * (double)usage.ru_maxrss : NAN;

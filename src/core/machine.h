@@ -16,4 +16,7 @@ double vs_peak_memory(void);
 /* A positive number from the environment, or infinity. */
 double vs_environment_limit(const char *name);
 
+/* Whether this process is a copy of its parent, and has run no program of its own. */
+bool vs_is_forked(void);
+
 #endif

@@ -169,3 +169,7 @@ bool vs_is_column_of_fit(const vs_data *data, const vs_column *column) {
             return true;
     return false;
 }
+
+json_t *vs_design_of(const json_t *record) {
+    return vs_get(record, vs_get(record, "design") ? "design" : "options.design");
+}

@@ -60,6 +60,9 @@ typedef varstab_result vs_result;
 #define VS_BATCH_COLUMN "normalize_batch"
 #define VS_BRIDGE_COLUMN "normalize_bridge"
 
+/* Local. The design in the record of a result of normalize, or of a conversion of one; or NULL. */
+json_t *vs_design_of(const json_t *record);
+
 /* Local. Whether an annotation of the data is one that a fit has added to an HDF5 result. */
 bool vs_is_column_of_fit(const vs_data *data, const vs_column *column);
 

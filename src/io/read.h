@@ -17,8 +17,9 @@ vs_status vs_read_matrix(vs_data *data, const vs_strings *paths);
 /* A table, with the columns of the option "features" matched to its IDs. */
 vs_status vs_read_table(vs_data *data, const char *path);
 
-/* The record and the features of a result or a saved fit. */
-vs_status vs_read_fit(vs_result *fit);
+/* The record and the features of a result or a saved fit: from rank 0's `bytes`, or if that is NULL
+ * from the file that is the fit's origin. */
+vs_status vs_read_fit(vs_result *fit, const void *bytes, size_t size);
 
 typedef struct {
     bool fit, matrix, table;

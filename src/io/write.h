@@ -25,6 +25,9 @@ typedef struct {
 vs_status vs_write_text(const vs_output *output);
 vs_status vs_write_hdf5(vs_output *output);
 
+/* Local. The bytes of that file, but for /X. */
+vs_status vs_hdf5_image(vs_output *output, vs_buffer *image);
+
 /* Its second half: every rank writes its block of /X, whose cells begin at `offset` in the file. */
 vs_status vs_write_hdf5_cells(const vs_output *output, int64_t offset);
 

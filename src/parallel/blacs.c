@@ -12,17 +12,20 @@ typedef struct {
 
 static void leave_grid(void *handle) {
     const blacs_state *state = handle;
-    Cblacs_gridexit(state->context);
+    if (state->context != VS_NO_GRID)
+        Cblacs_gridexit(state->context);
     if (openblas_set_num_threads)
         openblas_set_num_threads(state->blas_threads);
 }
 
 vs_blacs vs_blacs_create(vs_context *context, vs_arena *arena, int rows, int blas_threads) {
     const vs_comm *world = &context->world;
-    const int handle = Csys2blacs_handle(world->communicator);
-    blacs_state state = {.context = handle};
-    Cblacs_gridinit(&state.context, "Column", rows, world->size / rows);
-    Cfree_blacs_system_handle(handle); /* the grid has communicators of its own */
+    blacs_state state = {.context = VS_NO_GRID};
+    if (world->size > 1) {
+        const int handle = state.context = Csys2blacs_handle(world->communicator);
+        Cblacs_gridinit(&state.context, "Column", rows, world->size / rows);
+        Cfree_blacs_system_handle(handle); /* the grid has communicators of its own */
+    }
     if (openblas_set_num_threads && openblas_get_num_threads) {
         state.blas_threads = openblas_get_num_threads();
         openblas_set_num_threads(blas_threads);

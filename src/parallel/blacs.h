@@ -4,6 +4,9 @@
 
 #include "core/context.h"
 
+/* A single rank may be without MPI. It has no grid, and takes LAPACK for ScaLAPACK. */
+enum { VS_NO_GRID = -1 };
+
 typedef struct {
     int context;
     int rows, columns; /* of the process grid */

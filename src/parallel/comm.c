@@ -111,7 +111,7 @@ vs_status vs_agree(vs_context *context, const vs_arena *arena, vs_status status)
     const vs_comm *world = &context->world;
     if (vs_check_memory(context, arena) != VARSTAB_OK)
         status = VARSTAB_FAILED;
-    status = vs_check_mpi(context, status);
+    status = vs_check_mpi(context, status == VARSTAB_OK ? vs_check_cancel(context) : status);
     int64_t first = status == VARSTAB_OK ? world->size : world->rank;
     vs_reduce_counts(world, VS_LOWEST, &first, 1);
     if (first < world->size) {

@@ -27,22 +27,34 @@ static void reduce_tiles(const vs_tall *tall, int run, double *stack, double *wo
         }
 }
 
+/* With a `work_size` of -1, only puts the size that it needs into `work`. */
+static int pivoted_qr(const vs_cyclic *stack, int *pivots, double *tau, double *work,
+                      int work_size) {
+    const int grid = stack->descriptor[1], rows = stack->descriptor[2],
+              columns = stack->descriptor[3], first = 1;
+    int info;
+    if (grid == VS_NO_GRID)
+        dgeqp3_(&rows, &columns, stack->values, &stack->stride, pivots, tau, work, &work_size,
+                &info);
+    else
+        pdgeqpf_(&rows, &columns, stack->values, &first, &first, stack->descriptor, pivots, tau,
+                 work, &work_size, &info);
+    return info;
+}
+
 static vs_status factor_stack(vs_context *context, const vs_blacs *grid, int columns, double *own,
                               int *pivots) {
-    const int rows = columns * context->world.size, first = 1, query = -1;
-    vs_cyclic stack = vs_cyclic_layout(grid, rows, columns, columns, columns);
+    vs_cyclic stack =
+        vs_cyclic_layout(grid, columns * context->world.size, columns, columns, columns);
     double *tau = VS_NEW(&context->scratch, double, columns), size;
-    int info;
+    stack.values = own;
     VS_TRY(vs_agree_on_memory(context, NULL));
-    pdgeqpf_(&rows, &columns, own, &first, &first, stack.descriptor, pivots, tau, &size, &query,
-             &info);
-    const int work_size = (int)size;
-    double *work = VS_NEW(&context->scratch, double, work_size);
+    (void)pivoted_qr(&stack, pivots, tau, &size, -1);
+    double *work = VS_NEW(&context->scratch, double, size);
     VS_TRY(vs_agree_on_memory(context, NULL));
-    pdgeqpf_(&rows, &columns, own, &first, &first, stack.descriptor, pivots, tau, work, &work_size,
-             &info);
+    const int info = pivoted_qr(&stack, pivots, tau, work, (int)size);
     return vs_agree(context, NULL,
-                    info ? VS_FAIL(context, "ScaLAPACK's pdgeqpf failed with code %d", info)
+                    info ? VS_FAIL(context, "the pivoted QR failed with code %d", info)
                          : VARSTAB_OK);
 }
 

@@ -28,6 +28,17 @@ void pdpotri_(const char *uplo, const int *n, double *a, const int *ia, const in
 void pdgeqpf_(const int *m, const int *n, double *a, const int *ia, const int *ja, const int *desca,
               int *pivots, double *tau, double *work, const int *work_size, int *info);
 
+void dsyrk_(const char *uplo, const char *trans, const int *n, const int *k, const double *alpha,
+            const double *a, const int *lda, const double *beta, double *c, const int *ldc,
+            size_t uplo_length, size_t trans_length);
+void dpotrf_(const char *uplo, const int *n, double *a, const int *lda, int *info,
+             size_t uplo_length);
+void dpotrs_(const char *uplo, const int *n, const int *nrhs, const double *a, const int *lda,
+             double *b, const int *ldb, int *info, size_t uplo_length);
+void dpotri_(const char *uplo, const int *n, double *a, const int *lda, int *info,
+             size_t uplo_length);
+void dgeqp3_(const int *m, const int *n, double *a, const int *lda, int *pivots, double *tau,
+             double *work, const int *work_size, int *info);
 void dgeqrf_(const int *m, const int *n, double *a, const int *lda, double *tau, double *work,
              const int *work_size, int *info);
 void dtrsm_(const char *side, const char *uplo, const char *trans, const char *diagonal,

@@ -59,6 +59,10 @@ vs_status vs_symmetric_create(vs_symmetric_space *space, vs_arena *arena, vs_sym
     return vs_agree_on_memory(space->context, arena);
 }
 
+static bool is_alone(const vs_symmetric *matrix) {
+    return matrix->space->square.context == VS_NO_GRID;
+}
+
 void vs_symmetric_clear(vs_symmetric *matrix) {
     clear(&matrix->lower);
 }
@@ -67,12 +71,17 @@ void vs_symmetric_add_vectors(vs_symmetric *matrix, double weight) {
     vs_symmetric_space *space = matrix->space;
     const int width = space->redistributed.descriptor[3];
     const double keep = 1;
-    Cpdgemr2d(space->order, width, space->vectors.values, 1, 1, space->vectors.descriptor,
-              space->redistributed.values, 1, 1, space->redistributed.descriptor,
-              space->square.context);
-    pdsyrk_("L", "N", &space->order, &width, &weight, space->redistributed.values, &first, &first,
-            space->redistributed.descriptor, &keep, matrix->lower.values, &first, &first,
-            matrix->lower.descriptor);
+    if (is_alone(matrix)) {
+        dsyrk_("L", "N", &space->order, &width, &weight, space->vectors.values,
+               &space->vectors.stride, &keep, matrix->lower.values, &matrix->lower.stride, 1, 1);
+    } else {
+        Cpdgemr2d(space->order, width, space->vectors.values, 1, 1, space->vectors.descriptor,
+                  space->redistributed.values, 1, 1, space->redistributed.descriptor,
+                  space->square.context);
+        pdsyrk_("L", "N", &space->order, &width, &weight, space->redistributed.values, &first,
+                &first, space->redistributed.descriptor, &keep, matrix->lower.values, &first,
+                &first, matrix->lower.descriptor);
+    }
     clear(&space->vectors);
 }
 
@@ -105,8 +114,11 @@ void vs_symmetric_add_outer(vs_symmetric *matrix, double weight, const double *v
 
 bool vs_symmetric_factor(vs_symmetric *matrix) {
     int info;
-    pdpotrf_("L", &matrix->space->order, matrix->lower.values, &first, &first,
-             matrix->lower.descriptor, &info, 1);
+    if (is_alone(matrix))
+        dpotrf_("L", &matrix->space->order, matrix->lower.values, &matrix->lower.stride, &info, 1);
+    else
+        pdpotrf_("L", &matrix->space->order, matrix->lower.values, &first, &first,
+                 matrix->lower.descriptor, &info, 1);
     return !vs_any(&matrix->space->context->world, info != 0);
 }
 
@@ -116,9 +128,13 @@ void vs_symmetric_solve(vs_symmetric *matrix, double *vector) {
     int held = space->side.local_columns ? space->side.local_rows : 0, info;
     for (int i = 0; i < held; i++)
         space->side.values[i] = vector[global_index(i, grid->row, grid->rows)];
-    pdpotrs_("L", &space->order, &first, matrix->lower.values, &first, &first,
-             matrix->lower.descriptor, space->side.values, &first, &first, space->side.descriptor,
-             &info, 1);
+    if (is_alone(matrix))
+        dpotrs_("L", &space->order, &first, matrix->lower.values, &matrix->lower.stride,
+                space->side.values, &space->side.stride, &info, 1);
+    else
+        pdpotrs_("L", &space->order, &first, matrix->lower.values, &first, &first,
+                 matrix->lower.descriptor, space->side.values, &first, &first,
+                 space->side.descriptor, &info, 1);
     vs_fill(vector, space->order, info == 0 ? 0 : NAN);
     for (int i = 0; i < held; i++)
         vector[global_index(i, grid->row, grid->rows)] += space->side.values[i];
@@ -128,8 +144,11 @@ void vs_symmetric_solve(vs_symmetric *matrix, double *vector) {
 void vs_symmetric_invert(vs_symmetric *matrix) {
     vs_cyclic *lower = &matrix->lower;
     int info;
-    pdpotri_("L", &matrix->space->order, lower->values, &first, &first, lower->descriptor, &info,
-             1);
+    if (is_alone(matrix))
+        dpotri_("L", &matrix->space->order, lower->values, &lower->stride, &info, 1);
+    else
+        pdpotri_("L", &matrix->space->order, lower->values, &first, &first, lower->descriptor,
+                 &info, 1);
     if (info != 0)
         vs_fill(lower->values, (int64_t)lower->stride * lower->local_columns, NAN);
 }

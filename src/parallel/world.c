@@ -44,6 +44,30 @@ static void survey_node(vs_context *context) {
     MPI_Comm_free(&node.communicator);
 }
 
+static vs_context *allocate_context(void) {
+    vs_watch_records();
+    vs_context *made = calloc(1, sizeof *made);
+    json_t *warnings = json_array();
+    if (!made || !warnings) {
+        json_decref(warnings);
+        free(made);
+        return NULL;
+    }
+    made->world = (vs_comm){MPI_COMM_NULL, 0, 1, &made->traffic};
+    made->warnings = warnings;
+    return made;
+}
+
+varstab_status varstab_context_create_local(varstab_context **context) {
+    vs_context *made = *context = allocate_context();
+    if (!made)
+        return VARSTAB_FAILED;
+    made->local = true;
+    made->ranks_on_node = 1;
+    made->default_threads = share_of_cores(&made->world);
+    return VARSTAB_OK;
+}
+
 varstab_status varstab_context_create(MPI_Comm communicator, varstab_context **context) {
     int initialized, finalized;
     MPI_Initialized(&initialized);
@@ -52,21 +76,17 @@ varstab_status varstab_context_create(MPI_Comm communicator, varstab_context **c
     if (!initialized || finalized || communicator == MPI_COMM_NULL)
         return VARSTAB_BAD_USAGE;
 
-    vs_watch_records();
-    vs_context *made = calloc(1, sizeof *made);
-    json_t *warnings = json_array();
-    vs_forget_refusal();
-    int failed = !made || !warnings;
+    vs_context *made = allocate_context();
+    int failed = !made;
     MPI_Allreduce(MPI_IN_PLACE, &failed, 1, MPI_INT, MPI_LOR, communicator);
     if (!made || failed || MPI_Comm_dup(communicator, &made->world.communicator) != MPI_SUCCESS) {
-        json_decref(warnings);
-        free(made);
+        if (made)
+            made->world.communicator = MPI_COMM_NULL;
+        varstab_context_destroy(made);
         return VARSTAB_FAILED;
     }
     MPI_Comm_rank(communicator, &made->world.rank);
     MPI_Comm_size(communicator, &made->world.size);
-    made->world.traffic = &made->traffic;
-    made->warnings = warnings;
     survey_node(made);
     *context = made;
     return VARSTAB_OK;
@@ -79,6 +99,7 @@ void varstab_context_destroy(varstab_context *context) {
     vs_options_clear(&context->options);
     json_decref(context->warnings);
     json_decref(context->command_line);
-    MPI_Comm_free(&context->world.communicator);
+    if (context->world.communicator != MPI_COMM_NULL)
+        MPI_Comm_free(&context->world.communicator);
     free(context);
 }

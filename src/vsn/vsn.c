@@ -6,8 +6,9 @@
 static vs_status check_options(vs_result *result, const vs_result *reference) {
     vs_context *context = result->context;
     bool uncalibrated = vs_is(context, VS_OPTION_CALIB, "none");
-    VS_TRY(vs_exclusive(context, VS_OPTION_REFERENCE, VS_OPTION_SUBSAMPLE));
-    VS_TRY(vs_exclusive(context, VS_OPTION_REFERENCE, VS_OPTION_SE));
+    if (reference && (vs_given(context, VS_OPTION_SUBSAMPLE) || vs_given(context, VS_OPTION_SE)))
+        return VS_MISUSE(context, "--reference and --%s cannot be used together",
+                         vs_given(context, VS_OPTION_SUBSAMPLE) ? "subsample" : "se");
     if (uncalibrated && (reference || vs_given(context, VS_OPTION_STRATA)))
         return VS_MISUSE(context, "--calib none has one pair for the whole matrix, so it cannot be "
                                   "used with --strata or --reference");

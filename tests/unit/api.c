@@ -42,7 +42,6 @@ static void all_ranks_together_give_the_bits_of_one_alone(void **state) {
         for (int k = 0; k < 2; k++) {
             varstab_result *result;
             assert_int_equal(methods[m](data[k], &result), VARSTAB_OK);
-            assert_true(varstab_result_number(result, "converged") == 1);
             assert_int_equal(methods[m] == varstab_varfun
                                  ? varstab_result_column(result, "log_variance", 0, ROWS, values[k])
                                  : varstab_result_values(result, 0, ROWS, values[k]),
@@ -123,6 +122,120 @@ static void a_table_is_fitted_by_formula(void **state) {
     varstab_data_destroy(table);
 }
 
+static void values_of(varstab_result *result, double *values) {
+    ASSERT_OK(varstab_result_values(result, 0, ROWS, values));
+    assert_true(isfinite(values[ROWS * SAMPLES - 1]));
+    varstab_result_destroy(result);
+}
+
+/* The local context gets floats sample by sample, and the other the same numbers as rows of
+ * doubles. */
+static void a_local_context_and_any_layout_give_the_same_bits(void **state) {
+    static float columns[SAMPLES][ROWS];
+    static double rows[ROWS][SAMPLES], wanted[ROWS][SAMPLES], got[SAMPLES][ROWS];
+    varstab_context *local;
+    varstab_data *data[2];
+    varstab_result *result;
+    int64_t first, count;
+    for (int i = 0; i < ROWS; i++)
+        for (int j = 0; j < SAMPLES; j++)
+            rows[i][j] = columns[j][i] = (float)cell(i, j);
+    own_rows(MPI_COMM_WORLD, &first, &count);
+    ASSERT_OK(varstab_matrix_create(*state, count, SAMPLES, rows[first], &data[0]) ||
+              varstab_vsn(data[0], &result));
+    values_of(result, *wanted);
+    ASSERT_OK(varstab_context_create_local(&local) ||
+              varstab_matrix_from_array(local, ROWS, SAMPLES, columns,
+                                        (varstab_layout){1, ROWS, true}, &data[1]) ||
+              varstab_vsn(data[1], &result) ||
+              varstab_result_to_array(result, 0, ROWS, *got, (varstab_layout){1, ROWS, false}));
+    for (int i = 0; i < ROWS; i++)
+        for (int j = 0; j < SAMPLES; j++)
+            ASSERT_NEAR(got[j][i], wanted[i][j], 0);
+    varstab_result_destroy(result);
+    varstab_data_destroy(data[0]);
+    varstab_data_destroy(data[1]);
+    varstab_context_destroy(local);
+}
+
+static void a_fit_survives_as_bytes_and_cut_bytes_are_refused(void **state) {
+    static double wanted[ROWS * SAMPLES], got[ROWS * SAMPLES];
+    varstab_data *data = matrix_on(*state, MPI_COMM_WORLD);
+    varstab_result *fit, *copy, *result;
+    const void *bytes;
+    size_t size;
+    ASSERT_OK(varstab_normalize(data, &fit) || varstab_fit_to_bytes(fit, &bytes, &size));
+    assert_int_equal(varstab_fit_from_bytes(*state, bytes, size / 2, &copy), VARSTAB_FAILED);
+    ASSERT_OK(varstab_fit_from_bytes(*state, bytes, size, &copy) ||
+              varstab_apply(copy, data, &result));
+    values_of(result, got);
+    values_of(fit, wanted);
+    assert_memory_equal(got, wanted, sizeof got);
+    ASSERT_OK(varstab_calibrate(copy, data, &result));
+    values_of(result, got);
+    ASSERT_NEAR(got[1000], wanted[1000], 0.05);
+    varstab_result_destroy(copy);
+    varstab_data_destroy(data);
+}
+
+static void every_rank_gets_the_whole_table(void **state) {
+    varstab_data *data = matrix_on(*state, MPI_COMM_WORLD);
+    varstab_result *fit;
+    const varstab_column *columns;
+    int count, trimmed = 0;
+    ASSERT_OK(varstab_vsn(data, &fit) ||
+              varstab_result_table(fit, VARSTAB_SAMPLES, &count, &columns));
+    assert_string_equal(columns[0].texts[SAMPLES - 1], "sample4");
+    ASSERT_OK(varstab_result_table(fit, VARSTAB_ROWS, &count, &columns));
+    assert_string_equal(columns[count - 1].name, "vsn_trimmed");
+    assert_true(columns[count - 1].logical);
+    for (int i = 0; i < ROWS; i++)
+        trimmed += columns[count - 1].numbers[i] == 1;
+    ASSERT_NEAR(trimmed, varstab_result_number(fit, "features_trimmed"), 0);
+    varstab_result_destroy(fit);
+    varstab_data_destroy(data);
+}
+
+static bool on_the_last_rank(void *unused) {
+    int rank, ranks;
+    (void)unused;
+    MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+    MPI_Comm_size(MPI_COMM_WORLD, &ranks);
+    return rank == ranks - 1;
+}
+
+static void one_rank_cancels_a_call_for_all(void **state) {
+    varstab_data *data = matrix_on(*state, MPI_COMM_WORLD);
+    varstab_result *fit;
+    varstab_on_poll(*state, on_the_last_rank, NULL);
+    assert_int_equal(varstab_vsn(data, &fit), VARSTAB_INTERRUPTED);
+    assert_null(fit);
+    varstab_on_poll(*state, NULL, NULL);
+    ASSERT_OK(varstab_vsn(data, &fit));
+    varstab_result_destroy(fit);
+    varstab_data_destroy(data);
+}
+
+/* Samples that are copies of each other leave no noise, so the likelihood has no maximum. */
+static void without_an_optimum_there_is_no_result(void **state) {
+    varstab_status (*const methods[])(varstab_data *, varstab_result **) = {
+        varstab_normalize, varstab_vsn, varstab_glog, varstab_boxcox};
+    double column[ROWS];
+    int64_t first, rows;
+    varstab_data *data;
+    own_rows(MPI_COMM_WORLD, &first, &rows);
+    for (int i = 0; i < rows; i++)
+        column[i] = cell(first + i, 0);
+    ASSERT_OK(varstab_matrix_from_array(*state, rows, SAMPLES, column,
+                                        (varstab_layout){1, 0, false}, &data));
+    for (size_t m = 0; m < sizeof methods / sizeof *methods; m++) {
+        varstab_result *result;
+        assert_int_equal(methods[m](data, &result), VARSTAB_NOT_CONVERGED);
+        assert_null(result);
+    }
+    varstab_data_destroy(data);
+}
+
 static void mistakes_come_back_as_codes_on_every_rank(void **state) {
     varstab_data *data;
     int rank;
@@ -164,6 +277,11 @@ int main(void) {
                                        TEST(a_fit_in_memory_is_applied_and_read),
                                        TEST(a_test_in_memory_gives_its_columns),
                                        TEST(a_table_is_fitted_by_formula),
+                                       TEST(a_local_context_and_any_layout_give_the_same_bits),
+                                       TEST(a_fit_survives_as_bytes_and_cut_bytes_are_refused),
+                                       TEST(every_rank_gets_the_whole_table),
+                                       TEST(one_rank_cancels_a_call_for_all),
+                                       TEST(without_an_optimum_there_is_no_result),
                                        TEST(mistakes_come_back_as_codes_on_every_rank),
                                        TEST(an_error_that_mpi_returns_is_not_ignored)};
     return RUN_UNDER_MPI(tests);

@@ -87,6 +87,16 @@ vs_status vs_h5_open(vs_context *context, const char *file, const char *path, vs
     return open_file(context, file, path, false, h5);
 }
 
+vs_status vs_h5_open_image(vs_context *context, const void *bytes, size_t size, const char *path,
+                           vs_h5 *h5) {
+    *h5 = vs_h5_begin(context, path, false);
+    hid_t access = vs_h5_own(h5, H5Pcreate(H5P_FILE_ACCESS));
+    vs_h5_do(h5, H5Pset_fapl_core(access, VS_LARGE_REQUEST, false));
+    vs_h5_do(h5, H5Pset_file_image(access, (void *)bytes, size));
+    h5->file = vs_h5_own(h5, H5Fopen(VS_NO_FILE, H5F_ACC_RDONLY, access));
+    return vs_h5_status(h5, "");
+}
+
 vs_status vs_h5_open_stand_in(vs_context *context, const char *file, const char *path, int stand_in,
                               vs_h5 *h5) {
     void *descriptor = NULL;

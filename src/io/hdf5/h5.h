@@ -30,6 +30,13 @@ vs_h5 vs_h5_begin(vs_context *context, const char *path, bool writing);
  */
 vs_status vs_h5_open(vs_context *context, const char *file, const char *path, vs_h5 *h5);
 
+/* The name of a file in memory. HDF5 looks for it on the disk, where it must not be. */
+#define VS_NO_FILE "/dev/null/varstab"
+
+/* The same for a copy of the `size` bytes of a file. */
+vs_status vs_h5_open_image(vs_context *context, const void *bytes, size_t size, const char *path,
+                           vs_h5 *h5);
+
 /* The same for writing. From then on HDF5 works on the descriptor `stand_in`, which has the same
  * bytes, and `file` stays as it is. */
 vs_status vs_h5_open_stand_in(vs_context *context, const char *file, const char *path, int stand_in,

@@ -7,14 +7,15 @@
 
 #include <sys/stat.h>
 
-static vs_status load_fit(vs_result *fit) {
+static vs_status load_fit(vs_result *fit, const void *bytes, size_t size) {
     vs_context *context = fit->context;
-    vs_input input;
+    vs_input input = {.is_hdf5 = true};
     vs_h5 h5;
     json_t *record = NULL;
-    VS_TRY(vs_input_open(context, &context->scratch, fit->origin, &input));
+    VS_TRY(bytes ? VARSTAB_OK : vs_input_open(context, &context->scratch, fit->origin, &input));
     if (input.is_hdf5) {
-        VS_TRY(vs_h5_open(context, fit->origin, fit->origin, &h5));
+        VS_TRY(bytes ? vs_h5_open_image(context, bytes, size, fit->origin, &h5)
+                     : vs_h5_open(context, fit->origin, fit->origin, &h5));
         VS_TRY(vs_h5_read_record(&h5, &record));
     }
     if (!record || !vs_get(record, "converged"))
@@ -28,9 +29,10 @@ static vs_status load_fit(vs_result *fit) {
     return vs_h5_read_frame(&h5, "/var", &fit->arena, &fit->features);
 }
 
-vs_status vs_read_fit(vs_result *fit) {
+vs_status vs_read_fit(vs_result *fit, const void *bytes, size_t size) {
     vs_context *context = fit->context;
-    VS_TRY(vs_agree(context, &fit->arena, vs_is_root(context) ? load_fit(fit) : VARSTAB_OK));
+    VS_TRY(vs_agree(context, &fit->arena,
+                    vs_is_root(context) ? load_fit(fit, bytes, size) : VARSTAB_OK));
     return vs_broadcast_record(context, 0, fit->record);
 }
 

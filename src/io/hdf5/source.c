@@ -1,5 +1,6 @@
 /* Finding the matrix in an HDF5 file, and the names of its rows and columns. */
 #include "core/record.h"
+#include "data/result.h"
 #include "io/hdf5/cells.h"
 #include "io/hdf5/frames.h"
 #include "io/patterns.h"
@@ -260,8 +261,7 @@ static void find_transformation(vs_h5 h5, vs_source *source, vs_arena *arena) {
         !vs_get(record, "transformation"))
         return;
     source->transformation = vs_own_record(arena, json_incref(vs_get(record, "transformation")));
-    source->design = vs_own_record(
-        arena, json_incref(vs_get(record, vs_get(record, "design") ? "design" : "options.design")));
+    source->design = vs_own_record(arena, json_incref(vs_design_of(record)));
 }
 
 static vs_status open_hdf5(vs_source *source, const vs_input *input, const vs_storage *storage) {

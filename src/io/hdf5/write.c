@@ -117,12 +117,12 @@ static void locate_timings(vs_h5 *h5, vs_output *output) {
     }
 }
 
-static vs_status build_image(vs_output *output, vs_buffer *image) {
+vs_status vs_hdf5_image(vs_output *output, vs_buffer *image) {
     vs_context *context = output->result->context;
     vs_h5 h5 = vs_h5_begin(context, output->path, true);
     hid_t access = vs_h5_own(&h5, H5Pcreate(H5P_FILE_ACCESS));
     vs_h5_do(&h5, H5Pset_fapl_core(access, 1 << 20, false));
-    h5.file = vs_h5_own(&h5, H5Fcreate(output->staged, H5F_ACC_TRUNC, H5P_DEFAULT, access));
+    h5.file = vs_h5_own(&h5, H5Fcreate(VS_NO_FILE, H5F_ACC_TRUNC, H5P_DEFAULT, access));
     hid_t uns = vs_h5_write_mapping(&h5, h5.file, "uns");
     write_record(&h5, output, uns);
     locate_timings(&h5, output);
@@ -224,7 +224,7 @@ static vs_status write_frame_of_file(vs_output *output, int64_t *offset) {
     vs_mark mark = vs_arena_mark(&context->scratch);
     vs_arena arena = {0};
     vs_buffer image = {.arena = &arena};
-    vs_status status = vs_unwind(context, mark, build_image(output, &image));
+    vs_status status = vs_unwind(context, mark, vs_hdf5_image(output, &image));
     if (status == VARSTAB_OK)
         status = store_image(output, &image, offset);
     vs_release(&arena, 0);
