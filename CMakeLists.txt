@@ -26,7 +26,7 @@ include(CompilerSettings)
 include(Dependencies)
 
 add_subdirectory(src)
-add_subdirectory(jobs)
+add_subdirectory(jobs/studies)
 include(Install)
 
 if(BUILD_TESTING)

@@ -23,9 +23,10 @@ install(FILES ${PROJECT_BINARY_DIR}/varstab.pc DESTINATION ${CMAKE_INSTALL_LIBDI
 
 # ---- Jobs and documentation ----
 
-install(PROGRAMS jobs/scaling.py TYPE BIN RENAME varstab-scaling)
-install(PROGRAMS jobs/normalize.sbatch jobs/consortium.sbatch jobs/reference-array.sbatch jobs/strong-scaling.sbatch jobs/weak-scaling.sbatch
-                 jobs/benchmark.py jobs/whole_jobs.py jobs/peers.R DESTINATION ${CMAKE_INSTALL_DATADIR}/varstab/jobs)
+install(PROGRAMS jobs/studies/scaling.py TYPE BIN RENAME varstab-scaling)
+file(GLOB job_scripts jobs/slurm/*.sbatch)
+install(PROGRAMS ${job_scripts} jobs/studies/benchmark.py jobs/studies/whole_jobs.py jobs/studies/peers.R
+        DESTINATION ${CMAKE_INSTALL_DATADIR}/varstab/jobs)
 install(FILES cmake/completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME varstab)
 install(FILES README.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
