@@ -39,7 +39,7 @@ class Job:
 
 def r_peer(job: str) -> Peer:
     def run(data: Path, limit: float) -> tuple[float, Array] | None:
-        script, out = Path(__file__).with_name("peers.R"), data.with_suffix(".peer")
+        script, out = Path(__file__).resolve().with_name("peers.R"), data.with_suffix(".peer")
         try:
             done = subprocess.run(
                 ["Rscript", script, job, data, out], capture_output=True, text=True, timeout=limit

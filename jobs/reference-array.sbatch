@@ -1,0 +1,1 @@
+slurm/reference-array.sbatch

@@ -1,0 +1,1 @@
+slurm/strong-scaling.sbatch

@@ -1,0 +1,1 @@
+slurm/weak-scaling.sbatch
