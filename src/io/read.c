@@ -4,6 +4,7 @@
 #include "data/packing.h"
 #include "io/join/join.h"
 #include "io/share.h"
+#include "io/sheet.h"
 #include "io/text/lines.h"
 
 #include <unistd.h>
@@ -55,42 +56,12 @@ static vs_status read_any_table(vs_context *context, const char *path, const cha
                          : vs_read_text_table(context, &input, has_ids, arena, table);
 }
 
-/* Adds the sheet's columns to the table, in place of any of the same name. */
 static vs_status attach_sheet(vs_context *context, vs_option option, vs_table *table) {
+    vs_table sheet;
     if (!vs_given(context, option))
         return VARSTAB_OK;
-    const char *path = vs_text(context, option),
-               *what = option == VS_OPTION_SAMPLE_SHEET ? "sample" : "feature";
-    vs_table sheet;
-    vs_dictionary index;
-    vs_strings absent = vs_strings_in(&context->scratch);
-    VS_TRY(read_any_table(context, path, "", true, &context->scratch, &sheet));
-    sheet = vs_table_with_ids(&sheet, vs_table_column(&sheet, 0));
-    int64_t *rows = VS_NEW(&context->scratch, int64_t, table->rows);
-    VS_TRY(vs_check_memory(context, NULL));
-    VS_TRY(vs_table_index(context, &sheet, "the IDs in a sheet's first column", &index));
-    for (int64_t i = 0; i < table->rows; i++) {
-        char spare[VS_DECIMAL_SIZE];
-        const char *id = vs_cell_text(vs_table_column(table, 0), i, spare);
-        rows[i] = vs_dictionary_find(&index, id);
-        if (rows[i] < 0)
-            vs_strings_add(&absent, id);
-    }
-    int64_t count = vs_strings_count(&absent);
-    const char *names = vs_strings_summary(&context->scratch, &absent, 4);
-    if (count == table->rows || (count && option == VS_OPTION_SAMPLE_SHEET))
-        return VS_FAIL(context,
-                       "%s: the sheet has no row for %lld %s%s: %s; its first column must hold "
-                       "their IDs, and begins with '%s'",
-                       path, (long long)count, what, vs_plural(count), names,
-                       vs_table_id(&sheet, 0));
-    if (count)
-        vs_tell(context, VARSTAB_NOTE, "%s: the sheet has no row for %lld %s%s: %s", path,
-                (long long)count, what, vs_plural(count), names);
-    vs_table matched = vs_table_of_rows(table->arena, &sheet, rows, table->rows);
-    for (int i = 1; i < vs_table_width(&matched); i++)
-        vs_table_put(table, vs_table_column(&matched, i));
-    return VARSTAB_OK;
+    VS_TRY(read_any_table(context, vs_text(context, option), "", true, &context->scratch, &sheet));
+    return vs_attach_sheet(context, option, &sheet, table);
 }
 
 static void tell_inputs(vs_data *data) {

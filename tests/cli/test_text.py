@@ -254,6 +254,21 @@ def test_bad_text(content, phrases):
     fails("convert bad.txt -o out.h5", "bad.txt", *phrases)
 
 
+@pytest.mark.parametrize("form", ["LFQ intensity {}", "{} MaxLFQ Intensity", "D:\\runs\\{}.raw"])
+def test_a_sheet_may_leave_out_the_words_that_all_samples_share(form):
+    def write(*names):
+        write_matrix("in.tsv", intensities(50, 3), names=[form.format(name) for name in names])
+
+    convert = "convert in.tsv --columns . --samples sheet.tsv -o out.h5"
+    write("wt_1", "wt_2", "wt_3")
+    write_table("sheet.tsv", sample=["wt_3", "wt_1", "wt_2"], dose=[3, 1, 2])
+    assert "taking 'wt_1' for the sample" in ok(convert)["log"]
+    assert list(dataset("out.h5", "obs/dose")) == [1, 2, 3]
+    for keys in ["1", "2", "3"], ["wt_1", "wt_2", "wt_4"]:
+        write_table("sheet.tsv", sample=keys, dose=[3, 1, 2])
+        fails(convert.replace("out", "none"), "no row for 3 samples")
+
+
 def test_sheets_are_matched_by_id():
     save(CLEAN)
     save("Title\r\nsample;dose\r\nextra;9\r\nB;0,5\r\nA;1,5\r\n".encode("utf-16"), "samples")
