@@ -22,8 +22,10 @@ static vs_status judge_changes(const vs_normalize_model *model, bool calibrated_
         vs_tell(model->context, VARSTAB_WARNING,
                 "about %.0f%% of the features seem to change between the samples, which is near or "
                 "above one half. The calibration takes the majority for unchanged, and may have "
-                "settled on the wrong ones; name features that do not change with --controls",
-                100 * changes.share);
+                "settled on the wrong ones; %sname features that do not change with --controls",
+                100 * changes.share,
+                model->batch_name && *model->batch_name ? ""
+                                                        : "name any batches with --batch, or ");
     return VARSTAB_OK;
 }
 

@@ -95,6 +95,15 @@ def test_gains_and_offsets_are_recovered_about_as_well_as_by_vsn():
     assert (np.mean(errors[::2], axis=0) < 1.3 * np.mean(errors[1::2], axis=0)).all()
 
 
+def test_batches_that_look_like_changes_draw_a_warning_and_naming_them_mends_it():
+    y = experiment(2000, 12).y
+    y[:, 6:] *= np.random.default_rng(0).lognormal(0, 2, (2000, 1))
+    write_matrix("in.tsv", y)
+    write_sheet("sheet.tsv", day=list("aaaaaabbbbbb"))
+    assert "--batch" in warning(ok("normalize in.tsv -o out.h5"), "one half")
+    assert not ok("normalize in.tsv --samples sheet.tsv --batch day -o out.h5")["warnings"]
+
+
 def test_a_majority_that_changes_draws_a_warning_and_controls_mend_it():
     y = experiment(2000, 6, changed=0.6).y
     write_matrix("in.tsv", y, control=(np.arange(2000) >= 1700).astype(int))
