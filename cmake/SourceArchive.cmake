@@ -1,7 +1,7 @@
 # Read when cpack runs. People normalize their data in the source folder and build there under any
 # name, so the archive takes only the project's own top-level entries.
 set(own .ci .clang-format .clang-tidy .gitignore CITATION.cff CMakeLists.txt CMakePresets.json CONTRIBUTING.md
-        README.md cmake docs include jobs src tests)
+        README.md bindings cmake docs include jobs src tests)
 
 function(varstab_ignore path)
   string(REGEX REPLACE "[][^$.*+?()|\\]" "\\\\\\0" literal "${path}")

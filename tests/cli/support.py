@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shlex
 import subprocess
 from pathlib import Path
@@ -12,7 +13,8 @@ import h5py
 import numpy as np
 
 DATA = Path(__file__).resolve().parent.parent / "data"
-JOBS = DATA.parent.parent / "jobs"
+ROOT = DATA.parent.parent
+JOBS = ROOT / "jobs"
 SANITIZED = bool(os.environ.get("VARSTAB_SANITIZED"))
 
 
@@ -123,3 +125,8 @@ def same_bits(first, second):
 def close(got, wanted, tolerance, relative=False):
     tolerances = {"rtol": tolerance} if relative else {"rtol": 0, "atol": tolerance}
     np.testing.assert_allclose(np.array(got, dtype=float), wanted, **tolerances)
+
+
+def blocks(page):
+    """The language and the text of each block of code in a page of the manual."""
+    return re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
