@@ -25,10 +25,10 @@ install(FILES ${PROJECT_BINARY_DIR}/varstab.pc DESTINATION ${CMAKE_INSTALL_LIBDI
 
 install(PROGRAMS jobs/studies/scaling.py TYPE BIN RENAME varstab-scaling)
 file(GLOB job_scripts jobs/slurm/*.sbatch)
-install(PROGRAMS ${job_scripts} jobs/studies/benchmark.py jobs/studies/whole_jobs.py jobs/studies/peers.R
+install(PROGRAMS ${job_scripts} jobs/studies/benchmark.py jobs/studies/whole_jobs.py jobs/studies/packages.py jobs/studies/peers.R
         DESTINATION ${CMAKE_INSTALL_DATADIR}/varstab/jobs)
 install(FILES cmake/completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME varstab)
-install(FILES README.md TYPE DOC)
+install(FILES README.md CITATION.cff CONTRIBUTING.md TYPE DOC)
 install(DIRECTORY docs TYPE DOC)
 
 # The man page takes its options from the library's table.

@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Prints three tables: whole jobs, jobs beside a yardstick, and fits beside each installed peer.
+"""Prints four tables: whole jobs, jobs beside a yardstick, the packages, and fits beside each peer.
 
 A row of the last also compares the two estimates by the method's objective, computed here with
 NumPy. The exit code is 1 if varstab's is ever the worse.
@@ -18,6 +18,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 from numpy.typing import NDArray
+from packages import time_packages
 from whole_jobs import Summary, compare_pairs, simulated, time_jobs, varstab
 
 Array = NDArray[np.float64]
@@ -291,7 +292,7 @@ def main() -> int:
     cores = sorted(os.sched_getaffinity(0))
     with tempfile.TemporaryDirectory() as folder:
         os.sched_setaffinity(0, cores[:2])
-        for table in time_jobs, compare_pairs:
+        for table in time_jobs, compare_pairs, time_packages:
             table(Path(folder), options.only, options.repeats)
             print()
         os.sched_setaffinity(0, cores[:1])
