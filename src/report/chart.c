@@ -230,14 +230,18 @@ void vs_draw_every_point(const vs_chart *chart, const char *look, vs_series x, v
 }
 
 /* The text is fitted to the width that is reckoned with here, whatever the font. Of a long name the
- * end is shown, which is where the names of files and runs differ. */
+ * end is shown, which is where the names of files and runs differ, from the start of a word if it
+ * can. */
 void vs_draw_label(vs_chart *chart, double x, double y, const char *text) {
-    enum { MOST_LETTERS = 14, LINE = 19, GAP = 6 };
+    enum { MOST_LETTERS = 14, FEWEST_LETTERS = 6, LINE = 19, GAP = 6 };
     const double letter = 7.4;
     const char *start = text + strlen(text);
     int letters = 0;
     while (start > text && letters < MOST_LETTERS)
         letters += (*--start & 0xc0) != 0x80;
+    const char *space = start > text ? strchr(start - 1, ' ') : NULL;
+    while (space && strlen(space) > FEWEST_LETTERS && start <= space)
+        letters -= (*start++ & 0xc0) != 0x80;
     const double width = letter * (letters + (start > text)), at = across(chart, x);
     const double left = at + GAP + width <= PLOT_WIDTH ? at + GAP : at - GAP - width;
     const double baseline = VS_CLAMP(down(chart, y) + 4, 13, PLOT_HEIGHT - 6);
