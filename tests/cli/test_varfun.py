@@ -1,3 +1,5 @@
+"""varfun against a dense version of the spline."""
+
 import subprocess
 
 import dense
@@ -82,6 +84,22 @@ def test_indirect_methods_end_at_their_fixed_point(method, order):
         summary["lambda"],
     )
     close(summary["lambda"], best, 1e-3, relative=True)
+
+
+@pytest.mark.parametrize("method", ["ubr", "gcv", "gml"])
+def test_on_one_degree_of_freedom_the_indirect_criteria_themselves_prefer_a_line(method):
+    """So it is no fault of the search: even at the true curve, no lambda on a grid does better."""
+    x, k = np.arange(1, 101) / 100, np.ones(100)
+    truth = 2 * np.sin(4 * np.pi * x) + 3
+    y = np.exp(truth) * np.random.default_rng(0).chisquare(1, 100)
+    close(fit(x, y, k, f"--method indirect-{method}")[0]["edf"], 2, 0.01)
+    w, spline = y * np.exp(-truth) / 2, dense.Spline(x, 2)
+    u = 0.5 - w
+    scores = [
+        spline.least_squares_criterion(method, w, truth - u / w, 10.0**power, (u * u / w).mean())
+        for power in np.arange(-8, 2.1, 0.5)
+    ]
+    assert np.argmin(scores) == len(scores) - 1
 
 
 def test_the_log_transformation():
