@@ -25,12 +25,23 @@ static void look_up(const vs_lookup *table, const double *x, int count, double *
     const double shifter = 0x1.8p52, first = table->first, density = table->density;
     const vec last = splat(table->intervals - 1);
     const double *values = table->values;
-    for (int i = 0; i < count; i += LANES) {
-        const vec place = (load(x + i) - first) * density;
-        const vec shifted = lower(higher(place - 0.5, splat(0)), last) + shifter;
-        const bits interval = (bits)shifted & 0xffffffffU;
-        const vec left = gather(values, interval), right = gather(values + 1, interval);
-        store(out + i, left + (place - (shifted - shifter)) * (right - left));
+    /* The indices go through memory, which is cheaper than taking them out of a vector. */
+    enum { RUN = 8 * VS_STRIP };
+    uint64_t intervals[RUN];
+    for (int done = 0; done < count; done += RUN, x += RUN, out += RUN) {
+        const int run = count - done < RUN ? count - done : RUN;
+        for (int i = 0; i < run; i += LANES) {
+            const vec place = (load(x + i) - first) * density;
+            const vec shifted = lower(higher(place - 0.5, splat(0)), last) + shifter;
+            const bits interval = (bits)shifted & 0xffffffffU;
+            memcpy(intervals + i, &interval, sizeof interval);
+            store(out + i, place - (shifted - shifter));
+        }
+        for (int i = 0; i < run; i += LANES) {
+            vec left, right;
+            gather_neighbours(values, intervals + i, &left, &right);
+            store(out + i, left + load(out + i) * (right - left));
+        }
     }
 }
 

@@ -147,27 +147,50 @@ INLINE mask observed(vec v) {
     return equal(v, v);
 }
 
-/* Lane by lane, which beats the gather instructions of most CPUs. */
-INLINE vec gather(const double *table, bits index) {
-    vec v;
-    UNROLL
-    for (int i = 0; i < LANES; i++)
-        v[i] = table[index[i]];
-    return v;
-}
-
 #if defined(__clang__) || __GNUC__ >= 12
 #define SHUFFLE __builtin_shufflevector
 #else
 #define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (bits){__VA_ARGS__})
 #endif
 
+/* Those lanes of a and of b, in turn. */
+#if LANES == 8
+#define EVEN_LANES(a, b) SHUFFLE(a, b, 0, 8, 2, 10, 4, 12, 6, 14)
+#define ODD_LANES(a, b) SHUFFLE(a, b, 1, 9, 3, 11, 5, 13, 7, 15)
+#elif LANES == 4
+#define EVEN_LANES(a, b) SHUFFLE(a, b, 0, 4, 2, 6)
+#define ODD_LANES(a, b) SHUFFLE(a, b, 1, 5, 3, 7)
+#else
+#define EVEN_LANES(a, b) SHUFFLE(a, b, 0, 2)
+#define ODD_LANES(a, b) SHUFFLE(a, b, 1, 3)
+#endif
+
+/* Lane i of `left` is table[index[i]], and of `right` the entry after it. One load for both beats
+ * the gather instructions of most CPUs. */
+INLINE void gather_neighbours(const double *table, const uint64_t *index, vec *left, vec *right) {
+    vec pairs[2];
+    UNROLL
+    for (int k = 0; k < 2; k++) {
+#if LANES == 8
+        const __m256d low = _mm256_loadu2_m128d(table + index[k + 2], table + index[k]);
+        const __m256d high = _mm256_loadu2_m128d(table + index[k + 6], table + index[k + 4]);
+        pairs[k] = _mm512_insertf64x4(_mm512_castpd256_pd512(low), high, 1);
+#elif LANES == 4
+        pairs[k] = _mm256_loadu2_m128d(table + index[k + 2], table + index[k]);
+#else
+        pairs[k] = load(table + index[k]);
+#endif
+    }
+    *left = EVEN_LANES(pairs[0], pairs[1]);
+    *right = ODD_LANES(pairs[0], pairs[1]);
+}
+
 /* Lane i of the result is the sum of the lanes of v[i]: a transposition with the additions folded
  * in, which costs little more than summing one vector alone. */
-#if LANES == 8
 INLINE vec fold_1(vec a, vec b) {
-    return SHUFFLE(a, b, 0, 8, 2, 10, 4, 12, 6, 14) + SHUFFLE(a, b, 1, 9, 3, 11, 5, 13, 7, 15);
+    return EVEN_LANES(a, b) + ODD_LANES(a, b);
 }
+#if LANES == 8
 INLINE vec fold_2(vec a, vec b) {
     return SHUFFLE(a, b, 0, 1, 4, 5, 8, 9, 12, 13) + SHUFFLE(a, b, 2, 3, 6, 7, 10, 11, 14, 15);
 }
@@ -176,16 +199,13 @@ INLINE vec totals(const vec *v) {
                   fold_2(fold_1(v[4], v[5]), fold_1(v[6], v[7])));
 }
 #elif LANES == 4
-INLINE vec fold_1(vec a, vec b) {
-    return SHUFFLE(a, b, 0, 4, 2, 6) + SHUFFLE(a, b, 1, 5, 3, 7);
-}
 INLINE vec totals(const vec *v) {
     vec a = fold_1(v[0], v[1]), b = fold_1(v[2], v[3]);
     return SHUFFLE(a, b, 0, 1, 6, 7) + SHUFFLE(a, b, 2, 3, 4, 5);
 }
 #else
 INLINE vec totals(const vec *v) {
-    return SHUFFLE(v[0], v[1], 0, 2) + SHUFFLE(v[0], v[1], 1, 3);
+    return fold_1(v[0], v[1]);
 }
 #endif
 
