@@ -110,7 +110,7 @@ void summarize_normalize(const varstab_result *result) {
     printf("The values are on the %s scale%s\n", text(&top, "transformation.scale"),
            strcmp(text(&top, "transformation.scale"), "stabilized") != 0
                ? ""
-               : "; for fold changes, use --scale log2");
+               : ", which 'varstab test' takes; --scale log2 gives log2 values");
     if (!isnan(number(&top, "diagnostics.changed_share")))
         printf("About %.0f%% of the features seem to change\n",
                100 * number(&top, "diagnostics.changed_share"));

@@ -25,6 +25,13 @@ static void judge(const vs_page *page, vs_verdict *verdict) {
                 "%.120s: %.0f of %.0f features change at a false discovery rate of 5%%.",
                 vs_get_text(test, "name"), vs_get_number(test, "found"),
                 vs_get_number(test, "tested"));
+        const double one_sided =
+            vs_get_number(test, "only_in_level") + vs_get_number(test, "only_in_baseline");
+        if (one_sided > 0)
+            vs_find(verdict, VS_SOUND,
+                    "Another %.0f cannot be tested, since only one group has them; see the table's "
+                    "column only_in.",
+                    one_sided);
         if (leans_to_one(page, test))
             vs_find(verdict, VS_DOUBTFUL,
                     "Its p-values lean towards 1, as when the design lacks a batch or a pairing.");

@@ -1,8 +1,10 @@
 #include "testing/hypotheses.h"
 
 #include "core/record.h"
+#include "testing/pitfalls.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 enum { MOST_NAMED = 10 };
 
@@ -151,13 +153,24 @@ static vs_status add_contrast(builder *b, int variable, int level, int baseline)
     const char *name = b->formula.variables[variable].name;
     const vs_strings *levels = &b->plain.frame.variables[variable].factor.levels;
     vs_hypothesis own = {vs_format(scratch, "%s_%s_vs_%s", name, vs_string(levels, level),
-                                   vs_string(levels, baseline))};
+                                   vs_string(levels, baseline)),
+                         .groups = {vs_string(levels, level), vs_string(levels, baseline)}};
     if (b->design.tested_name == name)
         own.model = VS_ITEMS(b->list, vs_hypothesis)[VS_COUNT(b->list, vs_hypothesis) - 1].model;
     else
         VS_TRY(build_model(b, -1, name, &own.model));
     double *weights = VS_NEW(scratch, double, own.model->width);
+    int8_t *sides = VS_NEW(scratch, int8_t, b->matrix->samples);
     VS_TRY(vs_check_memory(b->context, NULL));
+    memset(sides, -1, (size_t)b->matrix->samples);
+    const vs_frame *frame = &b->plain.frame;
+    for (int64_t i = 0; i < frame->rows; i++) {
+        const int code = frame->variables[variable].factor.codes[i];
+        sides[frame->source_rows ? frame->source_rows[i] : i] = (int8_t)(code == level      ? 0
+                                                                         : code == baseline ? 1
+                                                                                            : -1);
+    }
+    own.group_of = sides;
     for (int k = 0; k < own.model->width; k++)
         weights[k] = value_at(b, &own.model->columns[k], variable, level) -
                      value_at(b, &own.model->columns[k], variable, baseline);
@@ -171,6 +184,14 @@ static int find_level(const vs_factor *factor, const char *text, size_t length) 
         if (strlen(vs_string(&factor->levels, level)) == length &&
             !strncmp(vs_string(&factor->levels, level), text, length))
             return level;
+    /* 1e5 and 100000.0 are the level 100000. */
+    char *end;
+    const double number = strtod(text, &end);
+    for (int level = 0; length && end == text + length && level < factor->count; level++) {
+        char *rest;
+        if (strtod(vs_string(&factor->levels, level), &rest) == number && !*rest)
+            return level;
+    }
     return -1;
 }
 
@@ -263,25 +284,6 @@ static vs_status add_first_term(builder *b) {
     return VARSTAB_OK;
 }
 
-/* Patients and groups are often numbered. */
-static void tell_of_slopes(const builder *b) {
-    for (int v = 0; v < b->formula.variable_count; v++) {
-        const char *name = b->formula.variables[v].name;
-        const vs_column *column = vs_table_find(&b->matrix->sample_table, name);
-        if (!column || column->kind != VS_INTEGER || b->plain.frame.variables[v].factor.count)
-            continue;
-        vs_dictionary levels = vs_dictionary_in(&b->context->scratch);
-        for (int j = 0; j < b->matrix->samples; j++)
-            vs_dictionary_enter(&levels, vs_cell_text(column, j, (char[VS_DECIMAL_SIZE]){0}));
-        const int64_t count = vs_strings_count(&levels.keys);
-        if (count > 2 && 2 * count <= b->matrix->samples)
-            vs_tell(b->context, VARSTAB_WARNING,
-                    "'%s' holds numbers, and is fitted as a slope; if they only name %lld groups, "
-                    "write factor(`%s`) in --design",
-                    name, (long long)count, name);
-    }
-}
-
 vs_status vs_find_hypotheses(const vs_data *data, vs_hypotheses *found) {
     vs_context *context = data->context;
     const vs_strings contrasts = items_of(context, VS_OPTION_CONTRAST),
@@ -289,10 +291,12 @@ vs_status vs_find_hypotheses(const vs_data *data, vs_hypotheses *found) {
     builder b = {context, &data->matrix, .list = {.arena = &context->scratch}};
     b.design = (vs_row_design){&b.formula, &data->matrix.sample_table, .tested_term = -1};
     VS_TRY(choose_design(data, &found->design));
-    VS_TRY(vs_parse_formula(context, "--design", found->design, false, &b.formula));
+    VS_TRY(vs_parse_formula(context, vs_given(context, VS_OPTION_DESIGN) ? "--design" : "the test",
+                            found->design, false, &b.formula));
     VS_TRY(find_batches(&b));
     VS_TRY(vs_row_model_create(context, data->matrix.kernels, &b.design, &b.plain));
-    tell_of_slopes(&b);
+    VS_TRY(vs_question_design(context, &data->matrix.sample_table, &b.formula, &b.plain.frame,
+                              !b.batches.count && !vs_given(context, VS_OPTION_DESIGN)));
     for (int64_t i = 0; i < vs_strings_count(&contrasts); i++)
         VS_TRY(parse_contrast(&b, vs_string(&contrasts, i), found->design));
     for (int64_t i = 0; i < vs_strings_count(&terms); i++)

@@ -13,6 +13,10 @@ typedef struct {
     const vs_row_model *model; /* hypotheses that share one are fitted in one pass */
     const double *weights;
     int first_column; /* of an F test */
+
+    /* Only of a contrast between two levels. */
+    const char *groups[2];  /* the level and the baseline */
+    const int8_t *group_of; /* each sample: 0, 1, or -1 for neither */
 } vs_hypothesis;
 
 typedef struct {

@@ -3,6 +3,7 @@
 
 #include "core/record.h"
 #include "numerics/order.h"
+#include "testing/presence.h"
 
 enum { P_BINS = 20, TOP_ROWS = 30, TOP_POINTS = 1000, OTHER_POINTS = 2500 };
 
@@ -53,6 +54,26 @@ static void plot(const vs_result *result, const vs_table *columns, const ranked 
     }
 }
 
+static void tell_of_presence(const vs_result *result, const vs_table *columns, json_t *summary) {
+    enum { MOST_NAMED = 5 };
+    const vs_column *only_in = vs_table_find(columns, VS_ONLY_IN_COLUMN);
+    for (int group = 0; only_in && group < 2; group++) {
+        vs_strings names = vs_strings_in(&result->context->scratch);
+        for (int64_t i = 0; i < columns->rows; i++)
+            if (vs_numbers(only_in)[i] == group)
+                vs_strings_add(&names, label(result, i));
+        const int64_t count = vs_strings_count(&names);
+        vs_put_count(summary, group ? "only_in_baseline" : "only_in_level", count);
+        if (count)
+            vs_tell(result->context, VARSTAB_NOTE,
+                    "%lld feature%s values in '%s' and none in '%s', and so no p-value: %s. These "
+                    "may be real changes; the column " VS_ONLY_IN_COLUMN " marks them",
+                    (long long)count, count == 1 ? " has" : "s have",
+                    vs_string(&only_in->levels, group), vs_string(&only_in->levels, !group),
+                    vs_strings_summary(&result->context->scratch, &names, MOST_NAMED));
+    }
+}
+
 vs_status vs_summarize_test(const vs_result *result, const vs_table *columns, json_t *summary,
                             json_t *plots) {
     vs_context *context = result->context;
@@ -82,6 +103,7 @@ vs_status vs_summarize_test(const vs_result *result, const vs_table *columns, js
         vs_put_count(summary, "up", up);
         vs_put_count(summary, "down", found - up);
     }
+    tell_of_presence(result, columns, summary);
     vs_put_numbers(summary, "histogram", histogram, P_BINS);
     if (plots && vs_sort_by_key(&context->scratch, order, tested, sizeof *order))
         plot(result, columns, order, tested, plots);

@@ -7,6 +7,7 @@
 #include "numerics/stabilizer.h"
 #include "testing/adjust.h"
 #include "testing/hypotheses.h"
+#include "testing/presence.h"
 #include "testing/prior.h"
 
 /* No logarithm of an intensity is this large. */
@@ -159,6 +160,8 @@ static vs_status publish(const analysis *a, int k, const row_tests *tests) {
         if (columns[i].values)
             VS_TRY(
                 vs_gather_rows(a->matrix, columns[i].values, &gathered, columns[i].name, VS_REAL));
+    if (own->group_of)
+        VS_TRY(vs_gather_presence(a->matrix, own, a->strays, &gathered));
     json_t *summary = vs_add_item(result->record, "tests");
     vs_put_text(summary, "name", own->name);
     vs_put_text(summary, "statistic", own->weights ? "t" : "F");

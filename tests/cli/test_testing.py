@@ -25,7 +25,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 
 def results(path="out.tsv"):
-    return {name: numbers(cells) for name, cells in read_table(path).items() if name != "id"}
+    table = read_table(path)
+    return {name: numbers(table[name]) for name in table if not name.startswith(("id", "only_in"))}
 
 
 @pytest.mark.parametrize("ranks, grid", [(1, ""), (3, "--grid 1x3")])
@@ -117,6 +118,7 @@ def test_a_result_of_normalize_needs_no_option_and_gives_the_same_bits_everywher
         "adj.P.Val",
         "se",
         "df",
+        "only_in",
     ]
     p = numbers(table["P.Value"])
     order = np.argsort(p)[: np.isfinite(p).sum()]
@@ -162,3 +164,37 @@ def test_what_cannot_be_tested(options, code, phrases):
     write_matrix("in.tsv", np.random.default_rng(0).normal(size=(50, 4)))
     write_sheet("sheet.tsv", arm=list("aabb"), twin=list("xxyy"), dose=[1, 2, 3, 4])
     fails(f"test in.tsv --samples sheet.tsv {options} -o out.tsv", *phrases, code=code, ranks=2)
+
+
+@pytest.mark.parametrize("ranks, grid", [(1, ""), (2, ""), (3, "--grid 1x3")])
+def test_features_of_only_one_group_are_named(ranks, grid):
+    y = np.random.default_rng(0).normal(20, 1, (600, 10))
+    y[3, 4:8] = y[400, [0, 1, 2, 3, 4, 5]] = y[5, 1:8] = y[6, :8] = np.nan
+    write_matrix("in.tsv", y)
+    write_sheet("sheet.tsv", group=list("aaaabbbbcc"))
+    summary = ok(
+        f"test in.tsv --samples sheet.tsv --contrast group,b,a -o out.tsv --report out.html {grid}",
+        ranks,
+    )
+    marks = read_table("out.tsv")["only_in"]
+    assert {i: mark for i, mark in enumerate(marks) if mark in ("a", "b")} == {3: "a", 400: "b"}
+    assert summary["tests"][0]["only_in_level"] == summary["tests"][0]["only_in_baseline"] == 1
+    assert "values in 'b' and none in 'a', and so no p-value: 'g400'" in summary["log"]
+    assert "Another 2 cannot be tested" in Path("out.html").read_text()
+
+
+def test_slips_in_the_sheet_and_ignored_batches_draw_warnings():
+    write_matrix("in.tsv", np.random.default_rng(0).normal(20, 1, (200, 8)))
+
+    def warnings(options="", **columns):
+        write_sheet("sheet.tsv", **columns)
+        return ok(f"test in.tsv --samples sheet.tsv --contrast group,b,a -o out.tsv {options}")[
+            "warnings"
+        ]
+
+    for slip in "A", "a ", "a.":
+        assert "spell them alike" in warnings(group=[slip, *"aaabbbb"])[0]
+    group, crossed = list("aaaabbbb"), [1, 2] * 4
+    assert "put factor(batch) into --design" in warnings(group=group, batch=crossed)[0]
+    assert not warnings("--design '~ group + factor(batch)'", group=group, batch=crossed)
+    assert not warnings(group=group, batch=sorted(crossed))
