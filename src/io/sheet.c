@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-/* Looks up each ID without the first `head` and the last `tail` bytes, which must be those of the
- * first ID. Returns how many are found. */
+/* Looks up each ID without its first `head` and last `tail` bytes, which must be those of the first
+ * ID. Returns how many are found. */
 static int64_t find_rows(const vs_table *table, const vs_dictionary *index, size_t head,
                          size_t tail, int64_t *rows) {
     char spare[2][VS_DECIMAL_SIZE], key[256];
@@ -20,10 +20,9 @@ static int64_t find_rows(const vs_table *table, const vs_dictionary *index, size
             key[kept] = '\0';
             id = key;
         }
-        rows[i] = vs_dictionary_find(index, id);
         /* A sheet's first column may be mere row numbers. */
-        if (head + tail && (rows[i] < 0 || strspn(id, "0123456789") == kept))
-            return 0;
+        rows[i] =
+            head + tail && strspn(id, "0123456789") == kept ? -1 : vs_dictionary_find(index, id);
         found += rows[i] >= 0;
     }
     return found;
@@ -68,7 +67,12 @@ vs_status vs_attach_sheet(vs_context *context, vs_option option, const vs_table 
     }
     const int64_t count = vs_strings_count(&absent);
     const char *names = vs_strings_summary(&context->scratch, &absent, 4);
-    if (unmatched || (count && of_samples))
+    if (!unmatched && count && of_samples)
+        return VS_FAIL(context,
+                       "%s: the sheet has no row for %lld sample%s: %s; add them, or leave them "
+                       "out with --exclude and a part of their names",
+                       path, (long long)count, vs_plural(count), names);
+    if (unmatched)
         return VS_FAIL(context,
                        "%s: the sheet has no row for %lld %s%s: %s; its first column must hold "
                        "their IDs, and begins with '%s'",

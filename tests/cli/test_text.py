@@ -264,9 +264,12 @@ def test_a_sheet_may_leave_out_the_words_that_all_samples_share(form):
     write_table("sheet.tsv", sample=["wt_3", "wt_1", "wt_2"], dose=[3, 1, 2])
     assert "taking 'wt_1' for the sample" in ok(convert)["log"]
     assert list(dataset("out.h5", "obs/dose")) == [1, 2, 3]
-    for keys in ["1", "2", "3"], ["wt_1", "wt_2", "wt_4"]:
-        write_table("sheet.tsv", sample=keys, dose=[3, 1, 2])
-        fails(convert.replace("out", "none"), "no row for 3 samples")
+    write_table("sheet.tsv", sample=[1, 2, 3], dose=[3, 1, 2])
+    fails(convert.replace("out", "none"), "no row for 3 samples")
+    write_table("sheet.tsv", sample=["wt_1", "wt_3"], dose=[1, 3])
+    fails(convert.replace("out", "none"), "no row for 1 sample", "wt_2", "--exclude")
+    ok(f"{convert} --exclude wt_2")
+    assert list(dataset("out.h5", "obs/dose")) == [1, 3]
 
 
 def test_sheets_are_matched_by_id():
