@@ -156,6 +156,12 @@ VARSTAB_API varstab_status varstab_data_add_numbers(varstab_data *data, varstab_
 VARSTAB_API varstab_status varstab_data_add_text(varstab_data *data, varstab_axis axis,
                                                  const char *name, const char *const *values);
 
+/* Collective. Gives such a column of text the order of its levels, of which the first is the
+ * baseline. Without this they are sorted by their bytes. */
+VARSTAB_API varstab_status varstab_data_order_levels(varstab_data *data, varstab_axis axis,
+                                                     const char *name, int count,
+                                                     const char *const *levels);
+
 /* Collective. A matrix from the error model. varstab_describe gives the true parameters. */
 VARSTAB_API varstab_status varstab_simulate(varstab_context *context, varstab_data **data);
 

@@ -72,7 +72,7 @@ static vs_status supply(void *state, bool restart, vs_redistribution *redistribu
         const int64_t count = VS_MIN(VS_TILE, given->rows - given->next),
                       row = given->first + given->next;
         for (int j = 0; j < given->samples; j++, cells += count) {
-            double run[VS_TILE];
+            double run[VS_TILE] = {0};
             for (int64_t i = 0, at = given->next * layout.row_stride + j * layout.sample_stride;
                  i < count; i++, at += layout.row_stride)
                 run[i] = layout.float32 ? ((const float *)given->values)[at]
@@ -168,18 +168,24 @@ varstab_status varstab_table_create(varstab_context *context, int64_t rows, vars
     return vs_leave_with_data(context, status, started, data);
 }
 
+static vs_status find_given_table(vs_data *data, varstab_axis axis, vs_table **table) {
+    *table = axis == VARSTAB_SAMPLES ? &data->matrix.sample_table
+             : data->is_matrix       ? &data->matrix.feature_table
+                                     : &data->table;
+    if (data->given_rows < 0 || (axis == VARSTAB_SAMPLES && !data->is_matrix))
+        return VS_MISUSE(
+            data->context,
+            "columns can be added only to the rows or samples of data that the caller made");
+    return VARSTAB_OK;
+}
+
 /* `numbers` or `texts` is given. */
 static vs_status add_column(vs_data *data, varstab_axis axis, const char *name,
                             const double *numbers, const char *const *texts, vs_column_kind kind) {
     vs_context *context = data->context;
     const bool of_samples = axis == VARSTAB_SAMPLES;
-    if (data->given_rows < 0 || (of_samples && !data->is_matrix))
-        return VS_MISUSE(
-            context,
-            "columns can be added only to the rows or samples of data that the caller made");
-    vs_table *table = of_samples        ? &data->matrix.sample_table
-                      : data->is_matrix ? &data->matrix.feature_table
-                                        : &data->table;
+    vs_table *table;
+    VS_TRY(find_given_table(data, axis, &table));
     const bool is_id = data->is_matrix && !strcmp(name, "id");
     const int64_t count = of_samples ? table->rows : data->given_rows;
     vs_table fresh = vs_table_in(&data->arena, "", table->rows);
@@ -219,4 +225,39 @@ varstab_status varstab_data_add_text(varstab_data *data, varstab_axis axis, cons
                                      const char *const *values) {
     vs_enter(data->context);
     return vs_leave(data->context, add_column(data, axis, name, NULL, values, VS_TEXT));
+}
+
+static vs_status order_levels(vs_data *data, varstab_axis axis, const char *name, int count,
+                              const char *const *levels) {
+    vs_context *context = data->context;
+    vs_table *table;
+    VS_TRY(find_given_table(data, axis, &table));
+    if (axis != VARSTAB_SAMPLES && !vs_is_root(context))
+        return VARSTAB_OK;
+    vs_column *column = vs_table_find(table, name);
+    if (!column || column->kind != VS_TEXT ||
+        (data->is_matrix && column == vs_table_column(table, 0)))
+        return VS_MISUSE(context, "%s has no annotation of text called '%s'", data->origin, name);
+    vs_dictionary index = vs_dictionary_in(&data->arena);
+    vs_table fresh = vs_table_in(&data->arena, "", table->rows);
+    vs_column *category = vs_table_add_numbers(&fresh, name, VS_CATEGORY, NULL);
+    for (int i = 0; i < count; i++)
+        vs_dictionary_enter(&index, levels[i] ? levels[i] : "");
+    VS_TRY(vs_check_memory(context, &data->arena));
+    for (int64_t i = 0; i < table->rows; i++) {
+        const char *text = vs_string(&column->text, i);
+        const int64_t code = *text ? vs_dictionary_find(&index, text) : -1;
+        if (*text && code < 0)
+            return VS_MISUSE(context, "'%s' is not among the levels of '%s'", text, name);
+        vs_numbers(category)[i] = code < 0 ? NAN : (double)code;
+    }
+    category->levels = index.keys;
+    *column = *category;
+    return VARSTAB_OK;
+}
+
+varstab_status varstab_data_order_levels(varstab_data *data, varstab_axis axis, const char *name,
+                                         int count, const char *const *levels) {
+    vs_enter(data->context);
+    return vs_leave(data->context, order_levels(data, axis, name, count, levels));
 }

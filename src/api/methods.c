@@ -124,7 +124,7 @@ varstab_status varstab_read_fit(varstab_context *context, const char *path, vars
 varstab_status varstab_fit_from_bytes(varstab_context *context, const void *bytes, size_t size,
                                       varstab_result **fit) {
     vs_enter(context);
-    vs_status status = vs_result_create(context, "the fit", NULL, fit);
+    vs_status status = vs_result_create(context, "in memory", NULL, fit);
     if (status == VARSTAB_OK)
         status = vs_read_fit(*fit, bytes ? bytes : "", size);
     return vs_leave_with_result(context, status, fit);

@@ -71,6 +71,16 @@ static void a_test_in_memory_gives_its_columns(void **state) {
                 1e-9);
     assert_true(varstab_result_number(result, "tests.0.tested") == ROWS);
     varstab_result_destroy(result);
+    double reversed;
+    assert_int_equal(
+        varstab_data_order_levels(data, VARSTAB_SAMPLES, "arm", 1, (const char *[]){"b"}),
+        VARSTAB_BAD_USAGE);
+    ASSERT_OK(
+        varstab_data_order_levels(data, VARSTAB_SAMPLES, "arm", 2, (const char *[]){"b", "a"}) ||
+        varstab_set(*state, "design", "~ arm") || varstab_test(data, &result) ||
+        varstab_result_column(result, "logFC", 500, 1, &reversed));
+    ASSERT_NEAR(reversed, -fold, 1e-9);
+    varstab_result_destroy(result);
     varstab_data_destroy(data);
 }
 
