@@ -98,6 +98,64 @@ def test_a_stored_result_is_read_with_its_scale_and_changed_values_lose_it(y):
         assert not varstab.summary(varstab.test(data, contrast="group,b,a"))["normalized"]
 
 
+def log_folds(data, **options):
+    return varstab.test(data, contrast=["group", "b", "a"], **options)["logFC"].to_numpy()
+
+
+@pytest.mark.filterwarnings("error::varstab.VarstabWarning")
+def test_samples_keep_their_groups_and_batches_however_they_are_moved(y):
+    sheet, frame = pd.read_csv("sheet.tsv", sep="\t"), frame_of(y)
+    result = varstab.normalize(frame, samples=sheet, design="~ group", batch="day")
+    wanted = log_folds(result)
+    assert np.nanmedian(wanted[:60]) > 1
+    for table in sheet[::-1], sheet.sort_values("day").reset_index(drop=True).iloc[:, ::-1]:
+        close(
+            log_folds(varstab.normalize(frame, samples=table, design="~ group", batch="day")),
+            wanted,
+            0,
+        )
+    for moved in result[::-1].reset_index(drop=True), result[::-1].rename(index=str.upper):
+        close(log_folds(moved), wanted, 1e-12)
+    close(log_folds(result.iloc[::-1, :300]), wanted[:300], 1e-12)
+    data = anndata.AnnData(frame, dtype="f8")
+    varstab.normalize(data, samples=sheet, design="~ group", batch="day", result_layer="mine")
+    data = data[::-1, :300].copy()
+    data.obs_names = list("ABCDEFGH")
+    close(log_folds(data), wanted[:300], 1e-12)
+    data.layers["mine"] -= 1.234
+    with pytest.warns(varstab.VarstabWarning) as caught:
+        log_folds(data, samples={"group": GROUP})
+    assert "cannot be matched" in str(caught[0].message) and "changed" in str(caught[1].message)
+    with pytest.raises(varstab.VarstabError, match="no row for"):
+        varstab.normalize(frame, samples=sheet[1:])
+    with pytest.warns(varstab.VarstabWarning, match="by position"):
+        varstab.normalize(frame, samples=sheet.assign(sample=list("abcdefgh")))
+
+
+def test_annotations_keep_their_kinds(y):
+    days = np.array([0, 3, 1, 9, 4, 4, 7, 2])
+    sheet = {
+        "group": pd.Categorical(GROUP, ["b", "a"]),
+        "dose": [0.0] * 4 + [1e5] * 4,
+        "date": pd.Timestamp("2020-01-01") + pd.to_timedelta(days, "D"),
+        "days": days,
+        "id": list("wxyzwxyz"),
+    }
+    result = varstab.normalize(frame_of(y), samples=sheet)
+    close(varstab.test(result, design="~ group")["logFC"], -log_folds(result), 1e-12)
+    close(varstab.test(result, contrast=["dose", 1e5, 0.0])["logFC"], log_folds(result), 1e-12)
+    close(varstab.test(result, term="date")["t"], varstab.test(result, term="days")["t"], 1e-6)
+    with pytest.raises(varstab.VarstabError, match="another name"):
+        varstab.test(result, design="~ group + id")
+
+
+@pytest.mark.filterwarnings("ignore::varstab.VarstabWarning")
+def test_a_new_sample_does_not_depend_on_the_others(y):
+    model, new = varstab.Normalizer().fit(np.where(y > 0, y, 0).T), abs(y.T[:2]) * 1.1
+    new[0, :3], new[1, 5] = 0, -1
+    close(model.transform(new)[0], model.transform(new[:1])[0], 0)
+
+
 def test_a_reference(y):
     ok("normalize in.tsv --columns 's[0-4]' --save-fit fit.h5")
     ok("normalize in.tsv --columns 's[5-7]' --reference fit.h5 --grid 1x1 -o new.h5")
@@ -234,6 +292,17 @@ def test_forked_workers_and_threads():
         close(pool.map_async(fit_vsn, range(4)).get(60), here, 0)
     with ThreadPoolExecutor(4) as pool:
         close(list(pool.map(fit_vsn, range(4))), here, 0)
+
+
+def test_a_fork_while_another_thread_writes():
+    x = intensities(2000).T
+    with ThreadPoolExecutor(1) as thread:
+        writes = [thread.submit(varstab.normalize, x, save_fit="fit.h5") for _ in range(60)]
+        while not writes[-1].done():
+            child = multiprocessing.get_context("fork").Process(target=varstab.normalize, args=[x])
+            child.start()
+            child.join(60)
+            assert child.exitcode == 0
 
 
 def test_the_host_is_left_alone(y):

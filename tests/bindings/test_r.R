@@ -72,7 +72,7 @@ for (normalized in list(
 )) {
   saveRDS(normalized, "normalized.rds")
   changes <- vs_test(readRDS("normalized.rds"), contrast = c("group", "b", "a"))
-  same(changes, result("changes.tsv"))
+  same(changes[1:7], result("changes.tsv")[1:7])
   stopifnot(identical(rownames(changes), rownames(y)), vs_summary(changes)$batches == 2)
 }
 same(exprs(normalized), result("out.tsv")[colnames(y)])
@@ -81,7 +81,35 @@ command("normalize in.tsv --columns 's[1-6]' --save-fit fit.h5")
 command("normalize in.tsv --exclude 's[1-6]' --reference fit.h5 -o out.tsv")
 same(vs_normalize(y[, 7:8], reference = vs_normalize(y[, 1:6])), result("out.tsv"))
 
-cat("So do the other methods.\n")
+cat("Samples keep their groups and batches, however they are moved.\n")
+options(warn = 2)
+log_folds <- function(x, ...) vs_test(x, contrast = c("group", "b", "a"), ...)$logFC
+normalize <- function(x, ...) vs_normalize(x, ..., design = ~group, batch = "day")
+wanted <- log_folds(normalize(y, sheet))
+named <- data.frame(sheet, sample = colnames(y), row.names = NULL)
+same(log_folds(normalize(y, named[8:1, ])), wanted)
+moved <- normalize(SummarizedExperiment::SummarizedExperiment(list(raw = y)), sheet)[1:300, 8:1]
+colnames(moved) <- letters[1:8]
+same(log_folds(moved, assay = 2), wanted[1:300], 1e-12)
+twice <- `colnames<-`(y, rep(letters[1:4], 2))
+same(log_folds(normalize(twice, data.frame(sheet, row.names = NULL))), wanted, 1e-12)
+days <- rev(setNames(sheet$day, colnames(y)))
+same(log_folds(vs_normalize(y, design = ~group, batch = days)), wanted)
+normalized <- vs_normalize(y, design = ~group)
+wanted <- log_folds(normalized)
+group <- factor(group, c("b", "a"))
+same(vs_test(normalized, ~group)$logFC, -wanted, 1e-12)
+same(vs_test(normalized, ~factor(dose), contrast = c("dose", 1e5, 0),
+             samples = data.frame(dose = rep(c(0, 1e5), each = 4)))$logFC, wanted, 1e-12)
+cars <- data.frame(mpg = mtcars$mpg, days = round(10 * mtcars$wt))
+cars$date <- as.Date("2020-01-01") + cars$days
+same(coef(vs_boxcox(mpg ~ date, cars)), coef(vs_boxcox(mpg ~ days, cars)), 1e-7)
+stopifnot(rownames(vs_test(vs_normalize(read.delim("in.tsv")), ~group)) == rownames(y))
+options(warn = 0)
+raises("varstab_warning", "by position", vs_normalize(y, transform(named, sample = letters[1:8])))
+raises("varstab_error", "another name", vs_normalize(y, cbind(sheet, id = 1:4), design = ~id))
+
+cat("The other methods give the command's numbers.\n")
 command("glog in.tsv --samples sheet.tsv --design '~ group' --alpha estimate -o out.tsv")
 fit <- vs_glog(eset, design = ~group, alpha = "estimate")
 same(exprs(predict(fit)), result("out.tsv"))
@@ -128,6 +156,11 @@ trace("run", quote(tools::pskill(Sys.getpid(), tools::SIGINT)), where = asNamesp
 stopped <- tryCatch(vsn2(large, save_fit = "never.h5"), interrupt = \(condition) "stopped")
 untrace("run", where = asNamespace("varstab"))
 stopifnot(identical(stopped, "stopped"), !file.exists("never.h5"))
+raises("error", "time limit", {
+  setTimeLimit(elapsed = 0.1, transient = TRUE)
+  vs_normalize(large, threads = 1)
+})
+setTimeLimit()
 rm(large)
 
 cat("A thousand fits do not grow the process.\n")

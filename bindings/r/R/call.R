@@ -7,6 +7,7 @@ reword <- function(text, session) {
     text <- sub("--exclude leaves samples out", "such samples can be left out", text)
     text <- sub("use --samples-in-rows for text or .* for HDF5", "transpose it", text)
   }
+  text <- sub("its HDF5 result", "its result", text, fixed = TRUE)
   text <- gsub("'varstab (normalize|test)'", "vs_\\1()", text)
   if (session$method == "vsn") {
     text <- gsub("--min-features", "`minDataPointsPerStratum`", text, fixed = TRUE)
@@ -29,20 +30,26 @@ caution <- function(...) {
 # Takes the list (status, value) of a step in C.
 checked <- function(session, outcome) {
   status <- outcome[[1]]
-  if (status == 75) {
-    signalCondition(structure(list(), class = c("interrupt", "condition")))
-    invokeRestart("abort")
-  }
   if (status != 0) {
     fail(reword(outcome[[2]], session), class = if (status == 3) "varstab_not_converged")
   }
   outcome[[2]]
 }
 
+# Numbers go to and from the library as text, with a decimal point.
+with_point <- function(code) {
+  locale <- Sys.getlocale("LC_NUMERIC")
+  if (locale != "C") {
+    on.exit(suppressWarnings(Sys.setlocale("LC_NUMERIC", locale)))
+    Sys.setlocale("LC_NUMERIC", "C")
+  }
+  code
+}
+
 spell <- function(value) {
   if (inherits(value, "formula")) return(deparse1(value, backtick = TRUE))
   if (is.logical(value)) return(tolower(value))
-  if (is.numeric(value)) sprintf("%.17g", value) else as.character(value)
+  if (is.numeric(value)) with_point(sprintf("%.17g", value)) else as.character(value)
 }
 
 # A contrast is three words, and several are a list.
@@ -85,8 +92,12 @@ add_columns <- function(session, columns, count, of_samples) {
     if (length(cells) != count) {
       fail("'", name, "' has ", length(cells), " values, and ", count, " are needed")
     }
-    cells <- if (is.numeric(cells)) as.double(cells) else as.character(cells)
-    checked(session, .Call(C_add_column, session$handle, of_samples, name, cells))
+    is_number <- is.numeric(cells) || inherits(cells, c("Date", "POSIXt", "difftime"))
+    plain <- if (is_number) as.double(cells) else as.character(cells)
+    checked(session, .Call(C_add_column, session$handle, of_samples, name, plain))
+    if (is.factor(cells)) {
+      checked(session, .Call(C_order_levels, session$handle, of_samples, name, levels(cells)))
+    }
   }
 }
 
@@ -118,4 +129,4 @@ get_values <- function(session) {
 
 get_fit <- function(session) checked(session, .Call(C_get_fit, session$handle))
 
-parse_summary <- function(json) jsonlite::parse_json(json, simplifyVector = TRUE)
+parse_summary <- function(json) with_point(jsonlite::parse_json(json, simplifyVector = TRUE))

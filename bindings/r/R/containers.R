@@ -1,10 +1,24 @@
 # Matrices, data frames, ExpressionSets and SummarizedExperiments as one kind of matrix, and back.
-#
-# A result of vs_normalize carries a mark: its summary, its samples' annotations and its fit. That
-# lets vs_test know the scale and the batches, and lets the result serve as a reference.
 
 is_experiment <- function(x) isS4(x) && is(x, "SummarizedExperiment")
 is_eset <- function(x) isS4(x) && is(x, "eSet")
+
+# The columns of numbers are the samples. Without row names, a first column of text has the IDs.
+unpack_frame <- function(x) {
+  numeric <- vapply(x, is.numeric, TRUE)
+  if (!any(numeric) || !all(vapply(x, \(column) is.null(dim(column)), TRUE))) {
+    fail("a data frame must have a plain column of numbers for each sample")
+  }
+  values <- as.matrix(x[numeric])
+  if (!is.character(attr(x, "row.names")) && !numeric[1] && !anyDuplicated(x[[1]])) {
+    rownames(values) <- paste(x[[1]])
+  }
+  if (!all(numeric)) {
+    message("taking ", toString(colnames(values), 200), " for the samples, and not ",
+            toString(names(x)[!numeric], 200))
+  }
+  list(values = values, features = Filter(is.atomic, as.list(x[!numeric])), samples = list())
+}
 
 # The values, with features in rows, and the two lists of annotations.
 unpack <- function(x, assay = 1) {
@@ -18,9 +32,7 @@ unpack <- function(x, assay = 1) {
     features <- as.list(Biobase::fData(x))
     samples <- as.list(Biobase::pData(x))
   } else if (is.data.frame(x)) {
-    numeric <- vapply(x, is.numeric, TRUE)
-    values <- as.matrix(x[numeric])
-    features <- as.list(x[!numeric])
+    return(unpack_frame(x))
   } else {
     values <- if (is.numeric(x) && is.null(dim(x))) as.matrix(x) else x
   }
@@ -32,35 +44,61 @@ unpack <- function(x, assay = 1) {
   list(values = values, features = Filter(flat, features), samples = Filter(flat, samples))
 }
 
-# A table is matched by its row names, or by position if either side has none.
+# The rows of a table in the order of `names`, by its row names or by a column that holds them.
+find_rows <- function(table, names) {
+  has_row_names <- is.character(attr(table, "row.names"))
+  candidates <- lapply(Filter(\(column) is.character(column) || is.factor(column), table), paste)
+  candidates <- Filter(\(keys) !anyDuplicated(keys) || all(names %in% keys), candidates)
+  if (has_row_names) candidates <- c(list(rownames(table)), candidates)
+  shared <- vapply(candidates, \(keys) sum(names %in% keys), 0)
+  if (!has_row_names && !any(shared > 0)) {
+    if (length(candidates)) {
+      caution("no column of the annotations holds the names, so they are matched by position")
+    }
+    return(seq_len(nrow(table)))
+  }
+  keys <- candidates[[which.max(shared)]]
+  if (identical(keys, names)) return(seq_along(names))
+  absent <- setdiff(names, keys)
+  if (length(absent)) fail("the annotations have no row for '", absent[1], "'")
+  if (anyDuplicated(keys) || anyDuplicated(names)) fail("names repeat, so they cannot be matched")
+  match(names, keys)
+}
+
 annotate <- function(columns, table, names, count) {
   if (is.null(table)) return(columns)
   table <- as.data.frame(table, check.names = FALSE)
-  keys <- if (.row_names_info(table) > 0) rownames(table) else as.character(table[[1]])
-  named <- !is.null(names) && (any(names %in% keys) || is.character(attr(table, "row.names")))
-  if (named && !identical(names, keys)) {
-    absent <- setdiff(names, keys)
-    if (length(absent)) fail("the annotations have no row for '", absent[1], "'")
-    table <- table[match(names, keys), , drop = FALSE]
-  }
+  if (!is.null(names)) table <- table[find_rows(table, names), , drop = FALSE]
   if (nrow(table) != count) fail("the annotations have ", nrow(table), " rows, not ", count)
   columns[names(table)] <- table
   columns
 }
 
+# A vector that has these names is put into their order.
+align <- function(vector, names) {
+  named <- length(names) && !anyDuplicated(names) && all(names %in% names(vector))
+  if (named) vector[names] else vector
+}
+
 # Variables of the design that the annotations lack are looked for where the formula was written.
-add_variables <- function(samples, design) {
-  if (!inherits(design, "formula")) return(samples)
-  for (name in setdiff(all.vars(design), names(samples))) {
+add_variables <- function(data, design) {
+  wanted <- if (inherits(design, "formula")) all.vars(design)
+  for (name in setdiff(wanted, setdiff(names(data$samples), data$borrowed))) {
     found <- get0(name, environment(design))
-    if (is.atomic(found)) samples[[name]] <- found
+    if (is.atomic(found) && length(found) == ncol(data$values)) {
+      data$samples[[name]] <- align(found, colnames(data$values))
+      data$borrowed <- union(data$borrowed, name)
+    }
   }
-  samples
+  data
 }
 
 # Gives the library the matrix. Of the features' annotations it gets those that an option names.
 give <- function(session, data, options) {
   features <- data$features[intersect(names(data$features), unlist(Filter(is.character, options)))]
+  if ("id" %in% intersect(names(data$samples), c(all.vars(options$design), options$batch))) {
+    fail("'id' is taken for the samples' names; give that annotation another name")
+  }
   features$id <- rownames(data$values)
   data$samples$id <- colnames(data$values)
   give_matrix(session, data$values, features, data$samples)
@@ -71,8 +109,7 @@ prepare <- function(x, samples, features, design, assay) {
   size <- dim(data$values)
   data$features <- annotate(data$features, features, rownames(data$values), size[1])
   data$samples <- annotate(data$samples, samples, colnames(data$values), size[2])
-  data$samples <- add_variables(data$samples, design)
-  data
+  add_variables(data, design)
 }
 
 # `x` with new values. A SummarizedExperiment gets them as `assay`.
@@ -90,28 +127,4 @@ repack <- function(x, values, assay = 1) {
     x <- values
   }
   x
-}
-
-# Enough of the values to notice arithmetic on them, or a subset.
-fingerprint <- function(values) {
-  sum(values[seq.int(1, length(values), 61)], length(values), na.rm = TRUE)
-}
-
-make_mark <- function(json, samples = NULL, values = 0, fit = NULL) {
-  mark <- list(json = json, samples = samples, fingerprint = fingerprint(values), fit = fit)
-  structure(mark, class = "vs_mark")
-}
-
-print.vs_mark <- function(x, ...) {
-  cat("<a result of varstab; see vs_summary()>\n")
-  invisible(x)
-}
-
-set_mark <- function(x, mark) {
-  if (is_experiment(x)) S4Vectors::metadata(x)$varstab <- mark else attr(x, "varstab") <- mark
-  x
-}
-
-get_mark <- function(x) {
-  if (is_experiment(x)) S4Vectors::metadata(x)$varstab else attr(x, "varstab", exact = TRUE)
 }

@@ -11,8 +11,9 @@ vs_read <- function(files, ...) {
     if (anyDuplicated(tables[[1]][[1]])) caution("repeated IDs have got the suffixes .1, .2, ...")
     frames <- Map(\(table, names) Biobase::AnnotatedDataFrame(`rownames<-`(table[-1], names)),
                   tables, dimnames(values))
+    normalized <- !is.null(parse_summary(json)$transformation)
     set_mark(Biobase::ExpressionSet(values, frames[[2]], frames[[1]]),
-             make_mark(json, tables[[2]], values))
+             make_mark(json, if (normalized) list(values = values)))
   })
 }
 
@@ -20,11 +21,11 @@ vs_normalize <- function(x, samples = NULL, features = NULL, design = NULL, batc
                          controls = NULL, reference = NULL, assay = 1, ...) {
   data <- prepare(x, samples, features, design, assay)
   if (length(batch) > 1) {
-    data$samples$batch <- batch
+    data$samples$batch <- align(batch, colnames(data$values))
     batch <- "batch"
   }
   if (length(controls) > 1) {
-    data$features$controls <- controls
+    data$features$controls <- align(controls, rownames(data$values))
     controls <- "controls"
   }
   options <- list(design = design, batch = batch, controls = controls, ...)
@@ -38,40 +39,29 @@ vs_normalize <- function(x, samples = NULL, features = NULL, design = NULL, batc
     if (!is.null(earlier)) load_fit(session, earlier)
     give(session, data, options)
     json <- run(session)
-    values <- get_values(session)
-    mark <- make_mark(json, get_table(session, TRUE), values, get_fit(session))
-    set_mark(repack(x, values, "normalized"), mark)
+    data$values <- `colnames<-`(get_values(session), colnames(data$values))
+    added <- get_table(session, TRUE)
+    added <- added[startsWith(names(added), "normalize_")]
+    data$samples[names(added)] <- added
+    set_mark(repack(x, data$values, "normalized"), make_mark(json, data, get_fit(session)))
   })
 }
 
 # The matrix to test: with the annotations of its mark, and its summary if that still holds.
 recall <- function(x, samples, features, design, assay) {
   mark <- get_mark(x)
-  if (is.null(assay)) assay <- if (is_experiment(x) && !is.null(mark)) "normalized" else 1
-  data <- prepare(x, samples, features, NULL, assay)
-  if (is_experiment(x) && !identical(assay, "normalized")) mark <- NULL
-  if (!is.null(mark$samples)) {
-    names <- colnames(data$values)
-    rows <- if (is.null(names)) seq_len(ncol(data$values)) else match(names, mark$samples[[1]])
-    new <- setdiff(names(mark$samples)[-1], names(data$samples))
-    if (!anyNA(rows)) data$samples[new] <- mark$samples[rows, new, drop = FALSE]
-    if (!grepl('"transformation"', mark$json, fixed = TRUE)) {
-      data$json <- NULL
-    } else if (is_experiment(x) || mark$fingerprint == fingerprint(data$values)) {
-      data$json <- mark$json
-    } else {
-      caution("the values have changed since vs_normalize(), so logFC is a plain difference of ",
-              "them; filter before it or after vs_test(), or keep them in a SummarizedExperiment")
-    }
+  if (is_experiment(x)) {
+    assays <- SummarizedExperiment::assayNames(x)
+    if (is.null(assay)) assay <- if ("normalized" %in% assays) "normalized" else 1
+    if (!identical(if (is.numeric(assay)) assays[assay] else assay, "normalized")) mark <- NULL
   }
-  data$samples <- add_variables(data$samples, design)
-  data
+  add_variables(take_over(prepare(x, samples, features, NULL, assay), mark), design)
 }
 
 table_of_features <- function(session, data) {
   json <- run(session)
   table <- get_table(session)[-1]
-  if (!is.null(rownames(data$values))) rownames(table) <- make.unique(rownames(data$values))
+  if (!is.null(rownames(data$values))) rownames(table) <- make.unique(paste(rownames(data$values)))
   set_mark(table, make_mark(json))
 }
 
@@ -79,7 +69,7 @@ vs_test <- function(x, design = NULL, contrast = NULL, term = NULL, samples = NU
                     ...) {
   data <- recall(x, samples, NULL, design, assay)
   with_session("test", list(design = design, contrast = contrast, term = term, ...), \(session) {
-    give(session, data, list())
+    give(session, data, list(design = design))
     if (!is.null(data$json)) checked(session, .Call(C_mark_normalized, session$handle, data$json))
     table_of_features(session, data)
   })

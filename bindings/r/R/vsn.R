@@ -94,6 +94,8 @@ coef.vs_vsn <- function(object, ...) object@coefficients
 
 dim.vs_vsn <- function(x) c(length(x@mu), dim(x@coefficients)[2])
 
+as.matrix.vs_vsn <- function(x, ...) x@hx
+
 setMethod("exprs", "vs_vsn", \(object) object@hx)
 
 setMethod("show", "vs_vsn", \(object) {

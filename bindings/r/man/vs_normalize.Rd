@@ -22,8 +22,8 @@ vs_summary(x)
   \item{x}{Intensities with a feature in each row: a matrix, a data frame, an ExpressionSet or a
     SummarizedExperiment. The numeric columns of a data frame are the samples.
     For \code{vs_summary}, any result of this package.}
-  \item{samples, features}{Data frames of annotations. They are matched by their row names or their
-    first column, or else by position.}
+  \item{samples, features}{Data frames of annotations. They are matched by their row names or by a
+    column that holds the names, or else by position.}
   \item{design}{A formula in the samples' annotations, such as \code{~ group}.}
   \item{batch}{Each sample's batch, or the name of that annotation.}
   \item{controls}{Whether each feature is known not to change, or the name of that annotation.}

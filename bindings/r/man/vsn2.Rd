@@ -6,6 +6,7 @@
 \alias{predict.vs_vsn}
 \alias{coef.vs_vsn}
 \alias{dim.vs_vsn}
+\alias{as.matrix.vs_vsn}
 \alias{vs_vsn-class}
 \alias{exprs,vs_vsn-method}
 \alias{show,vs_vsn-method}

@@ -1,12 +1,13 @@
 /* The C library for R: a session holds one context with its data and its result. R leaves a
- * function by a long jump, so nothing here calls R while the library is running, but for the
- * guarded look at Ctrl-C. A step returns the library's status, and R/call.R raises the conditions.
- */
+ * function by a long jump, which must not cross the library. So a jump on Ctrl-C or a time limit is
+ * held back until the library has returned. A step returns the library's status, and R/call.R
+ * raises the errors. */
 #define R_NO_REMAP
 #include <R_ext/Rdynload.h>
 #include <R_ext/Utils.h>
 #include <Rinternals.h>
 
+#include <setjmp.h>
 #include <stdlib.h>
 #include <string.h>
 #include <varstab/varstab.h>
@@ -17,6 +18,8 @@ typedef struct {
     varstab_result *fit, *result;
     char **messages; /* each begins with 'W' for a warning, or 'N' for a note */
     int message_count;
+    SEXP jump; /* that is held back, if `interrupted` */
+    bool interrupted;
 } session;
 
 static void keep_message(void *user, varstab_message_kind kind, const char *text, double fraction) {
@@ -35,13 +38,25 @@ static void keep_message(void *user, varstab_message_kind kind, const char *text
     s->messages[s->message_count++] = copy;
 }
 
-static void look_for_interrupt(void *unused) {
+static SEXP look_for_interrupt(void *unused) {
     (void)unused;
     R_CheckUserInterrupt();
+    return R_NilValue;
 }
 
-static bool is_interrupted(void *unused) {
-    return !R_ToplevelExec(look_for_interrupt, unused);
+static void hold_back(void *place, Rboolean jumping) {
+    if (jumping)
+        longjmp(*(jmp_buf *)place, 1);
+}
+
+static bool is_interrupted(void *user) {
+    session *s = user;
+    jmp_buf place;
+    if (setjmp(place))
+        s->interrupted = true;
+    else if (!s->interrupted)
+        R_UnwindProtect(look_for_interrupt, NULL, hold_back, &place, s->jump);
+    return s->interrupted;
 }
 
 static void finalize(SEXP handle) {
@@ -67,7 +82,9 @@ static SEXP open_session(void) {
     if (!s || varstab_context_create_local(&s->context) != VARSTAB_OK)
         Rf_error("out of memory");
     varstab_on_message(s->context, keep_message, s);
-    varstab_on_poll(s->context, is_interrupted, NULL);
+    s->jump = R_MakeUnwindCont();
+    R_SetExternalPtrProtected(handle, s->jump);
+    varstab_on_poll(s->context, is_interrupted, s);
     UNPROTECT(1);
     return handle;
 }
@@ -94,6 +111,8 @@ static const char *utf8_of(SEXP string) {
 
 /* The list (status, value). After a failure the value is the message. */
 static SEXP outcome(const session *s, varstab_status status, SEXP value) {
+    if (s->interrupted)
+        R_ContinueUnwind(s->jump);
     PROTECT(value);
     SEXP both = PROTECT(Rf_allocVector(VECSXP, 2));
     SET_VECTOR_ELT(both, 0, Rf_ScalarInteger((int)status));
@@ -155,6 +174,15 @@ static SEXP add_column(SEXP handle, SEXP of_samples, SEXP name, SEXP cells) {
                        ? varstab_data_add_text(s->data, axis, utf8_of(name),
                                                strings_of(cells, Rf_translateCharUTF8))
                        : varstab_data_add_numbers(s->data, axis, utf8_of(name), REAL_RO(cells)),
+                   R_NilValue);
+}
+
+static SEXP order_levels(SEXP handle, SEXP of_samples, SEXP name, SEXP levels) {
+    const session *s = session_of(handle);
+    return outcome(s,
+                   varstab_data_order_levels(
+                       s->data, Rf_asLogical(of_samples) ? VARSTAB_SAMPLES : VARSTAB_ROWS,
+                       utf8_of(name), LENGTH(levels), strings_of(levels, Rf_translateCharUTF8)),
                    R_NilValue);
 }
 
@@ -281,6 +309,7 @@ void R_init_varstab(DllInfo *library) {
                                             STEP(give_table, 2),
                                             STEP(read_files, 2),
                                             STEP(add_column, 4),
+                                            STEP(order_levels, 4),
                                             STEP(mark_normalized, 2),
                                             STEP(load_fit, 2),
                                             STEP(run, 2),

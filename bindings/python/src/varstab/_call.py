@@ -39,12 +39,17 @@ _OPTIONS = list(itertools.takewhile(lambda o: o[0], map(_engine.option, itertool
 _turn = threading.RLock()
 
 
-def _after_fork() -> None:
+def _renew_turn() -> None:
     global _turn
     _turn = threading.RLock()
 
 
-os.register_at_fork(after_in_child=_after_fork)
+# A fork waits for its turn too, or the child would inherit another thread's open files.
+os.register_at_fork(
+    before=lambda: _turn.acquire(),
+    after_in_parent=lambda: _turn.release(),
+    after_in_child=_renew_turn,
+)
 
 
 def _reword(text: str, from_files: bool) -> str:
@@ -53,6 +58,7 @@ def _reword(text: str, from_files: bool) -> str:
         text = re.sub(r"the caller's \w+(: |, )| with --(exclude|na=[^ ,]*)| sheet\.tsv", "", text)
         text = text.replace("--exclude leaves samples out", "such samples can be left out")
         text = re.sub(r"use --samples-in-rows for text or .* for HDF5", "transpose it", text)
+    text = text.replace("its HDF5 result", "its result")
     text = re.sub(r"'varstab (normalize|test)'", r"varstab.\1", text)
     return re.sub(
         r"(?<![\w'])--([a-z][a-z0-9-]*)", lambda flag: f"`{flag[1].replace('-', '_')}`", text
@@ -62,7 +68,11 @@ def _reword(text: str, from_files: bool) -> str:
 def _spell(value: Any) -> str:
     if isinstance(value, (bool, np.bool_)):
         return "true" if value else "false"
-    return ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+    return ",".join(map(str, value)) if isinstance(value, (tuple, list)) else str(value)
+
+
+def _is_list_of_contrasts(items: list[Any]) -> bool:
+    return not items or isinstance(items[0], (tuple, list)) or "," in str(items[0])
 
 
 def _set_options(
@@ -78,11 +88,7 @@ def _set_options(
         name = key.rstrip("_").replace("_", "-")
         if name not in known:
             raise TypeError(f"{key!r} is not an option of {'read' if from_files else method}")
-        if (
-            name == "contrast"
-            and isinstance(value, list)
-            and all(isinstance(part, str) and "," not in part for part in value)
-        ):
+        if name == "contrast" and isinstance(value, list) and not _is_list_of_contrasts(value):
             value = tuple(value)
         for item in value if isinstance(value, list) else [value]:
             if item is not None:
@@ -119,12 +125,22 @@ class Call:
                 raise VarstabError(
                     f"{name!r} has {len(column)} values, but there are {wanted} {what}"
                 )
+            if column.dtype.kind in "Mm":  # dates are covariates, in days
+                start = (
+                    pd.Timestamp(0, tz=column.dt.tz)
+                    if column.dtype.kind == "M"
+                    else pd.Timedelta(0)
+                )
+                column = (column - start) / pd.Timedelta(days=1)
             if column.dtype.kind in "fiu":
                 numbers = np.ascontiguousarray(column.to_numpy("f8", na_value=np.nan))
                 self.session.add_column(of_samples, str(name), numbers)
             else:
                 texts = [None if gap else str(cell) for cell, gap in zip(column, column.isna())]
                 self.session.add_column(of_samples, str(name), texts)
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                levels = [str(level) for level in column.cat.categories]
+                self.session.order_levels(of_samples, str(name), levels)
 
     def values(self) -> Array:
         """This rank's features x samples."""

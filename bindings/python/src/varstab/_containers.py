@@ -1,10 +1,7 @@
-"""NumPy arrays, pandas frames and AnnData as one kind of matrix, and back.
+"""NumPy arrays, pandas frames and AnnData as one kind of matrix, and back."""
 
-A result of normalize carries a mark: its summary, its samples' annotations and its fit. That lets
-test know the scale and the batches, and lets the result serve as a reference.
-"""
-
-import json
+import io
+import re
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -13,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ._call import Array, Call, VarstabError, VarstabWarning
+from ._marks import Mark, recognize
 
-Mark = dict[str, Any]
 # Not "varstab": in a file, that key says that X itself is normalized.
 MARKS = "varstab_layers"
 NORMALIZED = "normalized"
@@ -42,10 +39,15 @@ def is_anndata(data: Any) -> bool:
     return all(hasattr(data, part) for part in ("obs", "var", "layers", "uns"))
 
 
+def normalized_layer(data: Any) -> str | None:
+    """The layer of an AnnData that normalize has written, or None for X."""
+    marked = [name for name in data.uns.get(MARKS, {}) if name in data.layers]
+    return NORMALIZED if NORMALIZED in data.layers else marked[-1] if marked else None
+
+
 def mark_of(data: Any, layer: str | None = None) -> Mark | None:
     if is_anndata(data):
-        marks = data.uns.get(MARKS, {})
-        mark = marks.get(layer or (NORMALIZED if NORMALIZED in marks else "X"))
+        mark = data.uns.get(MARKS, {}).get(layer or normalized_layer(data) or "X")
     else:
         mark = (
             data.attrs.get("varstab")
@@ -55,39 +57,44 @@ def mark_of(data: Any, layer: str | None = None) -> Mark | None:
     return None if mark is None else dict(mark)
 
 
-def fingerprint(values: Array) -> float:
-    """Enough of the values to notice arithmetic on them, or a subset."""
-    return float(np.nansum(np.ascontiguousarray(values[::61])) + values.size)
-
-
-def make_mark(summary: str, samples: pd.DataFrame, values: Array) -> Mark:
-    columns = {
-        name: [None if pd.isna(cell) else cell for cell in column.astype(object)]
-        for name, column in samples.items()
-    }
-    return {
-        "summary": summary,
-        "samples": json.dumps(columns, default=bool),
-        "fingerprint": fingerprint(values),
-    }
+def _warn(text: str) -> None:
+    warnings.warn(text, VarstabWarning, stacklevel=5)
 
 
 def _annotations(names: Any, count: int, given: Any, what: str) -> pd.DataFrame:
-    """A given table is matched by its index, or by position if either side has no names."""
-    table = pd.DataFrame(index=pd.RangeIndex(count) if names is None else names)
+    """A table is matched by its index or by a column that holds the names, or else by position."""
+    index = pd.RangeIndex(count) if names is None else names
     if given is None:
-        return table
+        return pd.DataFrame(index=index)
     given = pd.DataFrame(given)
-    if isinstance(table.index, pd.RangeIndex) or isinstance(given.index, pd.RangeIndex):
-        if len(given) != count:
-            raise VarstabError(
-                f"the table of {what} has {len(given)} rows, but there are {count} {what}; see features_in_rows"
+    if not isinstance(index, pd.RangeIndex):
+        wanted = pd.Index(index.map(str))
+        columns = [] if isinstance(given.index, pd.RangeIndex) else [given.index]
+        columns += [column for _, column in given.items() if column.dtype.kind == "O"]
+        candidates = [pd.Index(list(map(str, column))) for column in columns]
+        candidates = [keys for keys in candidates if keys.is_unique or wanted.isin(keys).all()]
+        keys = max(candidates, key=lambda keys: int(wanted.isin(keys).sum()), default=wanted[:0])
+        if keys.equals(wanted):
+            return given.set_axis(index)
+        if wanted.isin(keys).any() or given.index.dtype.kind == "O":
+            absent = wanted.difference(keys)
+            if len(absent) or keys.has_duplicates or wanted.has_duplicates:
+                problem = (
+                    f"has no row for {list(absent[:4])}"
+                    if len(absent)
+                    else "cannot be matched, since names repeat"
+                )
+                raise VarstabError(f"the table of {what} {problem}")
+            return given.iloc[keys.get_indexer(wanted)].set_axis(index)
+        if candidates:
+            _warn(
+                f"no column of the table of {what} holds their names, so it is matched by position"
             )
-        return given.set_axis(table.index)
-    absent = table.index.difference(given.index)
-    if len(absent):
-        raise VarstabError(f"the index of the table of {what} lacks {list(absent[:4])}")
-    return given if given.index.equals(table.index) else given.loc[table.index]
+    if len(given) != count:
+        raise VarstabError(
+            f"the table of {what} has {len(given)} rows, but there are {count} {what}; see features_in_rows"
+        )
+    return given.set_axis(index)
 
 
 @dataclass
@@ -118,6 +125,7 @@ class Matrix:
                 else (values.T, (data.columns, data.index))
             )
         else:
+            data = data.toarray() if hasattr(data, "toarray") else data
             values = np.ma.filled(data.astype("f8"), np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)  # type: ignore[no-untyped-call]
             values, names = values if features_in_rows else values.T, (None, None)
         if values.ndim != 2 or values.dtype.kind not in "fiu":
@@ -134,37 +142,42 @@ class Matrix:
             matrix.samples = _add_missing(matrix.samples, data.obs)
         return matrix
 
-    def recall(self, mark: Mark, trusted: bool) -> str | None:
+    def recall(self, mark: Mark) -> str | None:
         """Takes over the samples' annotations. Gives the summary, if it still describes the values."""
-        stored = pd.DataFrame(json.loads(mark["samples"]))
-        names = self.samples.index.astype(str)
-        if (
-            not isinstance(self.samples.index, pd.RangeIndex)
-            and names.isin(stored.iloc[:, 0]).all()
-        ):
-            stored = stored.set_index(stored.columns[0]).loc[names].reset_index()
-        if len(stored) == len(self.samples):
-            self.samples = _add_missing(self.samples, stored.iloc[:, 1:])
-        if trusted or mark["fingerprint"] == fingerprint(self.values):
-            return str(mark["summary"]) if '"transformation"' in mark["summary"] else None
-        warnings.warn(
-            "the values have changed since normalize, so logFC is a plain difference of them; "
-            "filter before normalize or after test, or keep them in an AnnData",
-            VarstabWarning,
-            stacklevel=3,
-        )
-        return None
+        if "probes" not in mark:
+            return None
+        unchanged, rows = recognize(mark, self.values, self.samples.index)
+        stored = pd.read_json(io.StringIO(mark["samples"]), orient="table")
+        if rows is not None and not stored.empty:
+            self.samples = _add_missing(self.samples, stored.iloc[rows])
+        elif not stored.empty:
+            _warn(
+                "the samples cannot be matched with those that were normalized, so their groups and batches are not known"
+            )
+        if not unchanged:
+            _warn("the values have changed since normalize, so logFC is a plain difference of them")
+        return str(mark["summary"]) if unchanged else None
 
-    def give(self, to: Call, feature_columns: list[Any]) -> None:
-        """Of the features' annotations, which may be large, only those that are named."""
+    def give(self, to: Call, options: dict[str, Any]) -> None:
+        """Of the features' annotations, which may be large, only those that an option names."""
+        named = [value for value in options.values() if isinstance(value, str)]
+        if "id" in self.samples and any(re.search(r"\bid\b", text) for text in named):
+            raise VarstabError(
+                "'id' is taken for the samples' names; give that annotation another name"
+            )
         to.give_matrix(self.values)
-        features = self.features[[name for name in self.features if name in feature_columns]]
+        features = self.features[[name for name in self.features if name in named]]
         for table, of_samples in (features, False), (self.samples, True):
             to.add_columns(table.drop(columns="id", errors="ignore"), of_samples)
             if not isinstance(table.index, pd.RangeIndex):
                 to.add_columns(
                     pd.DataFrame({"id": [str(name) for name in table.index]}), of_samples
                 )
+
+    def with_added(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The samples' annotations with those that the library's `table` adds, such as the batches."""
+        added = table[[name for name in table if name.startswith("normalize_")]]
+        return _add_missing(self.samples.drop(columns=added.columns, errors="ignore"), added)
 
 
 def _add_missing(table: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:

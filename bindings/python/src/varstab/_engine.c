@@ -216,6 +216,23 @@ static PyObject *add_column(session *self, PyObject *arguments) {
     return outcome(self, status);
 }
 
+static PyObject *order_levels(session *self, PyObject *arguments) {
+    int of_samples;
+    const char *name;
+    PyObject *list;
+    const char **levels = has(self->data) && PyArg_ParseTuple(arguments, "psO!", &of_samples, &name,
+                                                              &PyList_Type, &list)
+                              ? strings_of(list)
+                              : NULL;
+    if (!levels)
+        return NULL;
+    const varstab_status status =
+        varstab_data_order_levels(self->data, of_samples ? VARSTAB_SAMPLES : VARSTAB_ROWS, name,
+                                  (int)PyList_GET_SIZE(list), levels);
+    PyMem_Free(levels);
+    return outcome(self, status);
+}
+
 static PyObject *mark_normalized(session *self, PyObject *arguments) {
     const char *json;
     return has(self->data) && PyArg_ParseTuple(arguments, "s", &json)
@@ -347,6 +364,7 @@ static PyMethodDef session_methods[] = {METHOD("close", close_session, METH_NOAR
                                         METHOD("give_table", give_table, METH_VARARGS),
                                         METHOD("read", read_files, METH_VARARGS),
                                         METHOD("add_column", add_column, METH_VARARGS),
+                                        METHOD("order_levels", order_levels, METH_VARARGS),
                                         METHOD("mark_normalized", mark_normalized, METH_VARARGS),
                                         METHOD("load_fit", load_fit, METH_VARARGS),
                                         METHOD("run", run, METH_VARARGS),

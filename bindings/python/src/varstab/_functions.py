@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ._call import VarstabError, call
-from ._containers import MARKS, NORMALIZED, Matrix, is_anndata, like, make_mark, mark_of
+from ._containers import MARKS, NORMALIZED, Matrix, is_anndata, like, mark_of, normalized_layer
+from ._marks import make_mark
 
 
 def _as_column(options: dict[str, Any], name: str, table: pd.DataFrame) -> pd.DataFrame:
@@ -63,10 +64,10 @@ def normalize(
     with call("normalize", options, comm) as c:
         if earlier is not None:
             c.session.load_fit(bytes(earlier))
-        matrix.give(c, [options.get("controls")])
+        matrix.give(c, options)
         text = c.session.run("normalize")
         values = c.values()
-        mark = make_mark(text, c.table(of_samples=True), values)
+        mark = make_mark(text, matrix.with_added(c.table(of_samples=True)), values)
         mark["fit"] = np.frombuffer(c.session.fit(), np.uint8)
     return like(data, values, mark, features_in_rows, result_layer)
 
@@ -80,11 +81,11 @@ def _rows_of(table: pd.DataFrame, index: Any, text: str) -> pd.DataFrame:
 def _normalized(
     data: Any, features_in_rows: bool, layer: str | None, features: Any, samples: Any
 ) -> tuple[Matrix, str | None]:
-    if is_anndata(data) and layer is None and NORMALIZED in data.uns.get(MARKS, {}):
-        layer = NORMALIZED
+    if is_anndata(data) and layer is None:
+        layer = normalized_layer(data)
     matrix = Matrix.of(data, features_in_rows, layer, features, samples)
     mark = mark_of(data, layer or "X")
-    return matrix, matrix.recall(mark, is_anndata(data)) if mark else None
+    return matrix, matrix.recall(mark) if mark else None
 
 
 def test(
@@ -104,7 +105,7 @@ def test(
     """
     matrix, normalized = _normalized(data, features_in_rows, layer, None, samples)
     with call("test", options, comm) as c:
-        matrix.give(c, [])
+        matrix.give(c, options)
         if normalized:
             c.session.mark_normalized(normalized)
         text = c.session.run("test")
@@ -137,7 +138,7 @@ def varfun(
             index, skipped = table.index, 0
         else:
             matrix = _normalized(data, features_in_rows, layer, features, samples)[0]
-            matrix.give(c, named)
+            matrix.give(c, options)
             index, skipped = matrix.features.index, 1
         text = c.session.run("varfun")
         return _rows_of(c.table().iloc[:, skipped:], index, text)
@@ -155,12 +156,11 @@ def read(*paths: "str | os.PathLike[str]", as_frame: bool = False, **options: An
         found = json.loads(text)
         c.rows, c.samples = found["features"], found["samples"]
         values, var, obs = c.values(), c.table(), c.table(of_samples=True)
-    mark = make_mark(text, obs, values)
     var, obs = (table.set_index(table.columns[0]) for table in (var, obs))
+    mark = make_mark(text, obs, values) if "transformation" in found else {"summary": text}
     if as_frame:
         frame = pd.DataFrame(values.T, index=obs.index, columns=var.index)
-        if "transformation" in found:
-            frame.attrs["varstab"] = mark
+        frame.attrs["varstab"] = mark
         return frame
     import anndata
 

@@ -55,6 +55,9 @@ class _Calibration(_Transformer):
     def _feature_columns(self) -> dict[str, Any]:
         raise NotImplementedError
 
+    def _options_for_new_samples(self) -> dict[str, Any]:
+        return self._options()[1]
+
     def _fit(self, X: Any, wants_values: bool) -> Array:
         X = self._check(X, fitting=True, fewest=2)
         columns = {
@@ -68,6 +71,7 @@ class _Calibration(_Transformer):
             c.add_columns(pd.DataFrame(columns), of_samples=False)
             self.summary_ = json.loads(c.session.run(self._method))
             self.samples_ = {name: j for j, name in enumerate(_names_of(X))}
+            self.lowest_ = float(np.nanmin(X))
             self.fit_ = c.session.fit()
             return c.values().T if wants_values else np.empty(0)
 
@@ -85,7 +89,7 @@ class _Calibration(_Transformer):
         for method, chosen in ("apply", known >= 0), (self._method, known < 0):
             if not chosen.any():
                 continue
-            with call(method, self._options()[1] if method != "apply" else {}) as c:
+            with call(method, self._options_for_new_samples() if method != "apply" else {}) as c:
                 c.session.load_fit(self.fit_)
                 c.give_matrix(X[chosen].T)
                 if method == "apply":
@@ -117,6 +121,14 @@ class Normalizer(_Calibration):
 
     def _feature_columns(self) -> dict[str, Any]:
         return {"controls": self.controls}
+
+    def _options_for_new_samples(self) -> dict[str, Any]:
+        """The fit settles what a zero means, so that a new sample does not depend on the others.
+
+        A zero is missing if it was there, or if there was none and the values were no counts.
+        """
+        missing = self.summary_["zero_is_missing"] or (self.lowest_ > 0 and self.lowest_ != 1)
+        return {**self._options()[1], "zero_is_missing" if missing else "keep_zeros": True}
 
 
 class VSN(_Calibration):
