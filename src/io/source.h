@@ -1,5 +1,5 @@
 /* One input file of a matrix, as the rank that reads it sees it. Every format is read into this, so
- * a new format needs only a vs_reader, and a line in the table of source.c. Local. */
+ * a new format needs only a vs_reader, declared below and listed in source.c. Local. */
 #ifndef VS_IO_SOURCE_H
 #define VS_IO_SOURCE_H
 
@@ -21,7 +21,9 @@ typedef struct {
 typedef struct {
     bool (*recognizes)(const vs_input *input);
 
-    /* Fills the source. */
+    /* Sets the source's `format`, `features`, `samples`, `lines_are_samples`, `lines` and
+     * `line_length`; the rest is optional. The first column of each table is text, and holds the
+     * IDs. */
     vs_status (*open)(vs_source *source, const vs_input *input, const vs_storage *storage);
 
     /* The cells are stored in lines, each of which is a whole feature or a whole sample. With an
@@ -38,12 +40,12 @@ struct vs_source {
     const char *path;
     const vs_reader *reader;
     const void *state;   /* the reader's own */
-    const char *address; /* what another rank needs to find the cells in the file, or NULL */
+    const char *address; /* where any rank finds the cells, such as a dataset; NULL if spooled */
 
     const char *format;   /* for people */
     const char *remarks;  /* ends the sentence that says what was read */
     const char *warning;  /* or NULL */
-    const char *platform; /* the type of chip, which joined files must share, or NULL */
+    const char *platform; /* of an array's own file: the chip, which joined files must share */
     json_t *columns;      /* which of the file's columns were taken, and why; or NULL */
     vs_table features, samples;
 

@@ -8,7 +8,18 @@ import numpy as np
 import pytest
 
 from made_up import COUNT, IDS, MZ, NAMES, RT, TABLES, N, Y, each, long, rows_of, text, wide
-from support import close, dataset, fails, intensities, ok, run, values, write_hdf5, write_matrix
+from support import (
+    ROOT,
+    close,
+    dataset,
+    fails,
+    intensities,
+    ok,
+    run,
+    values,
+    write_hdf5,
+    write_matrix,
+)
 
 
 def read(content, options="", ranks=1):
@@ -29,6 +40,18 @@ def test_each_kind_gives_its_intensities(kind):
     assert summary["inputs"][0]["format"] == kind.split(", ")[0]
     assert np.array_equal(values("out.h5"), Y)
     assert kind == "MSstats" or list(dataset("out.h5", index_of("var"))) == IDS
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_each_kind_takes_a_zero_as_the_manual_says(kind):
+    cell, name = str(Y[7, 2]), re.split(r",? (?!Discoverer)", kind)[0]
+    read(TABLES[kind].replace(cell, "0").replace(cell.replace(".", ","), "0"))
+    rows = re.findall(
+        r"^\| (.*?) \|.*\| (missing|a value) \|$", (ROOT / "docs/formats.md").read_text(), re.M
+    )
+    assert {"missing" if np.isnan(values("out.h5")[7, 2]) else "a value"} <= {
+        zero for title, zero in rows if name in title or "text" in kind and "text," in title
+    }
 
 
 def index_of(axis):

@@ -159,7 +159,6 @@ static vs_status store_row(cursor *c, const char *row) {
     if (next && vs_shape_of(next, delimiter).extent)
         return wrong_width(c, row);
     if (scan->take_row) {
-        note_encoding(scan, row, strlen(row));
         VS_TRY(scan->take_row(scan, scan->state, row, c->line.number, c->values));
     } else {
         vs_buffer_append(&scan->table.lines, &c->line.number, sizeof c->line.number);
@@ -236,6 +235,8 @@ static vs_status read_rows(cursor *c, int64_t limit) {
             return wrong_width(c, "");
         }
         VS_TRY(complete_row(c, &row));
+        if (scan->take_row)
+            note_encoding(scan, row, strlen(row));
         VS_TRY(store_row(c, row));
         VS_TRY(vs_check_memory(scan->context, scan->table.arena));
     }

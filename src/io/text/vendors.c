@@ -2,7 +2,9 @@
 
 enum { MOST_ALTERNATIVES = 6 };
 
-/* The texts are patterns. With neither `values` nor `after`, the samples are found by content. */
+/* The texts are patterns (io/patterns.h): shell globs that ignore case, with | between
+ * alternatives. Write ? for a space or a bracket, which R turns into a period. With neither
+ * `values` nor `after`, the samples are found by content. The first entry that fits is taken. */
 typedef struct {
     const char *format;
     const char *signature;                 /* some column matches this */
