@@ -249,28 +249,42 @@ def jobs(folder: Path, matrices: list[Path]) -> Iterator[Job]:
 
 
 def measure(job: Job, repeats: int, peer_limit: float) -> bool:
-    """Prints the job's row, and tells whether varstab's objective is as good as the peer's."""
-    fits, wholes = [], []
-    for _ in range(repeats):
-        ours = varstab(*job.arguments, job.data, "--threads", "1")
-        wholes.append(ours["seconds"]["process"])
-        fits.append(ours["seconds"]["fit"])
-    row = f"| {job.name} | {np.median(wholes):.2g} | {np.median(fits):.3g} | {job.peer_name} |"
-    try:
-        peer = job.peer(job.data, peer_limit) if peer_limit else None
-    except subprocess.TimeoutExpired:
-        print(
-            f"{row} stopped at {peer_limit:g} | over {peer_limit / np.median(fits):.0f} | {job.target or ''} | |",
-            flush=True,
-        )
-        return True
-    if peer is None:
-        print(f"{row} not run | | {job.target or ''} | |", flush=True)
-        return True
-    own, other = job.compare(ours, peer[1]) if job.compare else (0.0, 0.0)
-    gap = f"{other - own:.2g}" if job.compare else ""
+    """Prints the job's row, and tells whether varstab's objective is as good as the peer's.
+
+    A shared machine changes its speed, so the two take turns, for as long as the peer's limit allows.
+    """
+    runs: list[Summary] = []
+    peer_runs: list[tuple[float, Array]] = []
+    verdict = "not run | "
+
+    def run_ours() -> None:
+        runs.extend(varstab(*job.arguments, job.data, "--threads", "1") for _ in range(3))
+
+    def median(key: str) -> float:
+        return float(np.median([run["seconds"][key] for run in runs]))
+
+    run_ours()
+    while len(peer_runs) < repeats and sum(run[0] for run in peer_runs) < peer_limit / 2:
+        try:
+            peer = job.peer(job.data, peer_limit)
+        except subprocess.TimeoutExpired:
+            run_ours()
+            verdict = f"stopped at {peer_limit:g} | over {peer_limit / median('fit'):.0f}"
+            break
+        if peer is None:
+            break
+        peer_runs.append(peer)
+        run_ours()
+    own, other, gap = 0.0, 0.0, ""
+    if peer_runs:
+        seconds = float(np.median([run[0] for run in peer_runs]))
+        ratio = seconds / median("fit")
+        verdict = f"{seconds:.3g} | {ratio:.{int(ratio < 20)}f}"
+    if peer_runs and job.compare:
+        own, other = job.compare(runs[-1], peer_runs[-1][1])
+        gap = f"{other - own:.2g}"
     print(
-        f"{row} {peer[0]:.3g} | {peer[0] / np.median(fits):.0f} | {job.target or ''} | {gap} |",
+        f"| {job.name} | {median('process'):.2g} | {median('fit'):.3g} | {job.peer_name} | {verdict} | {job.target or ''} | {gap} |",
         flush=True,
     )
     return own <= other + 1e-12 * abs(other)
@@ -283,7 +297,7 @@ def main() -> int:
     )
     parser.add_argument("--only", default="", help="run the jobs whose names hold this text")
     parser.add_argument(
-        "--repeats", type=int, default=7, help="runs of varstab, of which the median counts"
+        "--repeats", type=int, default=7, help="runs of each side, of which the median counts"
     )
     parser.add_argument(
         "--peer-limit", type=float, default=300, help="seconds for an R peer; 0 runs no peer"
