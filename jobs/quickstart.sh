@@ -4,7 +4,7 @@ set -euo pipefail
 # shellcheck source=jobs/setup.sh
 source "$(dirname "$0")/setup.sh"
 
-install_packages "${build_packages[@]}"
+install_packages "${build_packages[@]}" python3 # for the tutorial's data
 build_project varstab_command
 
 example=$build/example
