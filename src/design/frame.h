@@ -17,6 +17,11 @@ typedef struct {
     vs_frame_variable *variables;
 } vs_frame;
 
+/* Which row of the table that row of the frame is. */
+static inline int64_t vs_frame_source_row(const vs_frame *frame, int64_t row) {
+    return frame->source_rows ? frame->source_rows[row] : row;
+}
+
 /* Takes the table's complete rows. Unless `may_drop`, an incomplete one is an error. */
 vs_status vs_frame_of(vs_context *context, const vs_formula *formula, const vs_table *table,
                       bool may_drop, vs_frame *frame);

@@ -16,10 +16,6 @@ static int levels_of(const vs_formula *formula, const vs_frame *frame, int term)
     return own->order == 1 ? frame->variables[own->variables[0]].factor.count : 0;
 }
 
-static int sample_of(const vs_frame *frame, int64_t row) {
-    return (int)(frame->source_rows ? frame->source_rows[row] : row);
-}
-
 /* A design may name the batches once more, which must not cost a column for each. */
 static bool repeats_batches(const vs_row_design *design, const vs_frame *frame, int term) {
     if (is_main_effect_of(design->formula, term, design->batch_name))
@@ -28,7 +24,7 @@ static bool repeats_batches(const vs_row_design *design, const vs_frame *frame, 
         return false;
     const int32_t *codes = frame->variables[design->formula->terms[term].variables[0]].factor.codes;
     for (int64_t row = 0; row < frame->rows; row++)
-        if (codes[row] != design->batches->codes[sample_of(frame, row)])
+        if (codes[row] != design->batches->codes[vs_frame_source_row(frame, row)])
             return false;
     return true;
 }
@@ -64,7 +60,7 @@ static bool spans_constant(const vs_formula *formula, const vs_frame *frame) {
 static vs_status find_frame(vs_context *context, const vs_row_design *design, vs_frame *frame) {
     VS_TRY(vs_frame_of(context, design->formula, design->samples, design->bridges, frame));
     for (int64_t j = 0, row = 0; design->bridges && j < design->samples->rows; j++) {
-        if (row < frame->rows && sample_of(frame, row) == j)
+        if (row < frame->rows && vs_frame_source_row(frame, row) == j)
             row++;
         else if (!design->bridges[j])
             return VS_FAIL(context, "%s: '%s' has no value in a column that %s needs",
@@ -116,7 +112,7 @@ static void fill_column(const vs_formula *formula, const vs_row_model *model, in
     }
     vs_fill(out, model->samples, is_bridge);
     for (int64_t row = 0; row < frame->rows; row++)
-        out[sample_of(frame, row)] = is_bridge ? 0 : compact[row] - (dense ? mean : 0);
+        out[vs_frame_source_row(frame, row)] = is_bridge ? 0 : compact[row] - (dense ? mean : 0);
 }
 
 static vs_status list_entries(vs_context *context, const vs_formula *formula, vs_row_model *model) {

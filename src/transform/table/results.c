@@ -87,17 +87,13 @@ static void record_coefficients(const vs_table_model *model, double *coordinates
     }
 }
 
-static int64_t source_row(const vs_table_model *model, int64_t row) {
-    return model->whole.source_rows ? model->whole.source_rows[row] : row;
-}
-
 static void record_outliers(const vs_table_model *model, vs_outliers *outliers, double gain,
                             double sd, json_t *record) {
     vs_context *context = model->base.context;
     vs_outliers_reduce(&context->world, outliers, vs_threads(context));
     for (const vs_outlier *own = outliers->list;
          vs_is_root(context) && own < outliers->list + VS_OUTLIERS && own->residual != 0; own++) {
-        const int64_t row = source_row(model, own->row) + 1;
+        const int64_t row = vs_frame_source_row(&model->whole, own->row) + 1;
         vs_put_count(vs_record_outlier(record,
                                        vs_format(&context->scratch, "row %lld", (long long)row),
                                        own, gain, sd),
@@ -114,7 +110,7 @@ static vs_status keep_residuals(const vs_table_model *model, const double *resid
     vs_column *column =
         vs_is_root(context) ? vs_table_put_numbers(&result->residual_table, "residual") : NULL;
     for (int64_t i = 0; column && i < VS_COUNT(all, double); i++)
-        vs_numbers(column)[source_row(model, i)] = gain * VS_ITEMS(all, double)[i];
+        vs_numbers(column)[vs_frame_source_row(&model->whole, i)] = gain * VS_ITEMS(all, double)[i];
     return vs_agree_on_memory(context, &result->arena);
 }
 

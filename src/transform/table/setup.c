@@ -273,8 +273,7 @@ static vs_status inspect_response(vs_table_model *model, double floor) {
         context, model->base.origin, count,
         vs_format(&context->scratch, "%g in the column '%s' at %s", frame->response[first],
                   model->formula.response,
-                  vs_table_place(context, model->table,
-                                 frame->source_rows ? frame->source_rows[first] : first)));
+                  vs_table_place(context, model->table, vs_frame_source_row(frame, first))));
 }
 
 static uint64_t fingerprint(const vs_table_model *model) {
