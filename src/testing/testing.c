@@ -18,6 +18,7 @@ typedef struct {
     double *estimate; /* of a contrast, or the sum of squares of a term */
     double *scale;    /* the contrast's variance for errors of variance 1, or the term's degrees */
     double *log_fold; /* the contrast on the log2 scale */
+    vs_presence presence; /* only of a contrast between two levels */
 } row_results;
 
 typedef struct {
@@ -54,9 +55,18 @@ static void load(const vs_strip *strip, const double *y) {
         vs_change_scale(&a->h, a->matrix->kernels, a->stored, wanted, cells, strip->values);
 }
 
+/* A row's sums are the model's, and then those of each hypothesis's presence. */
+static int presence_at(const analysis *a, int k) {
+    return vs_row_model_sums(a->first->model) + VS_PRESENCE_SUMS * k;
+}
+
 static void sum(const vs_strip *strip) {
-    vs_row_model_add(((const analysis *)strip->job)->first->model, strip->values,
-                     strip->first_column, strip->columns, strip->sums);
+    const analysis *a = strip->job;
+    vs_row_model_add(a->first->model, strip->values, strip->first_column, strip->columns,
+                     strip->sums);
+    for (int k = 0; !a->describing && k < a->count; k++)
+        if (a->first[k].group_of)
+            vs_presence_add(&a->rows[k].presence, strip, strip->sums + presence_at(a, k));
 }
 
 /* The term's columns come last, so their part of w is what they explain beyond the others. */
@@ -85,6 +95,8 @@ static void finish(const vs_strip *strip) {
     for (int k = 0; k < a->count; k++) {
         const vs_hypothesis *own = &a->first[k];
         const row_results *rows = &a->rows[k];
+        if (own->group_of && !a->describing)
+            vs_presence_finish(&rows->presence, strip, strip->sums + presence_at(a, k));
         if (own->weights && a->describing)
             vs_row_contrast(&fit, own->weights, work, rows->log_fold + first, unused);
         else if (own->weights)
@@ -98,13 +110,15 @@ static vs_status fit_rows(analysis *a) {
     vs_arena *scratch = &a->result->context->scratch;
     const vs_row_model *model = a->first->model;
     const vs_row_pass pass = {
-        a, load, sum, finish, vs_row_model_sums(model), (size_t)VS_STRIP * model->width};
+        a, load, sum, finish, presence_at(a, a->count), (size_t)VS_STRIP * model->width};
     a->rows = VS_NEW(scratch, row_results, a->count);
     for (int k = 0; a->rows && k < a->count; k++) {
         double *estimate = VS_NEW_ROWS(scratch, double, a->matrix);
         a->rows[k] =
             (row_results){estimate, VS_NEW_ROWS(scratch, double, a->matrix),
                           a->normalized ? VS_NEW_ROWS(scratch, double, a->matrix) : estimate};
+        if (a->first[k].group_of)
+            a->rows[k].presence = vs_presence_of(a->matrix, &a->first[k], a->strays);
     }
     VS_TRY(vs_agree_on_memory(a->result->context, NULL));
     a->describing = false;
@@ -161,7 +175,7 @@ static vs_status publish(const analysis *a, int k, const row_tests *tests) {
             VS_TRY(
                 vs_gather_rows(a->matrix, columns[i].values, &gathered, columns[i].name, VS_REAL));
     if (own->group_of)
-        VS_TRY(vs_gather_presence(a->matrix, own, a->strays, &gathered));
+        VS_TRY(vs_gather_presence(a->matrix, &a->rows[k].presence, &gathered));
     json_t *summary = vs_add_item(result->record, "tests");
     vs_put_text(summary, "name", own->name);
     vs_put_text(summary, "statistic", own->weights ? "t" : "F");
