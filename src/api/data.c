@@ -66,13 +66,13 @@ static vs_status supply(void *state, bool restart, vs_redistribution *redistribu
     given_rows *given = state;
     const varstab_layout layout = given->layout;
     const bool zero_is_missing = vs_given(given->context, VS_OPTION_ZERO_IS_MISSING);
+    double run[VS_TILE] = {0};
     given->next = restart ? 0 : given->next;
     for (int64_t cells = 0; cells < BATCH_CELLS && given->next < given->rows;
          given->next += VS_TILE) {
         const int64_t count = VS_MIN(VS_TILE, given->rows - given->next),
                       row = given->first + given->next;
         for (int j = 0; j < given->samples; j++, cells += count) {
-            double run[VS_TILE] = {0};
             for (int64_t i = 0, at = given->next * layout.row_stride + j * layout.sample_stride;
                  i < count; i++, at += layout.row_stride)
                 run[i] = layout.float32 ? ((const float *)given->values)[at]
