@@ -111,29 +111,29 @@ static vs_status call(vs_data *data, const char *name, method *work, const vs_re
     return vs_leave_with_result(data->context, run(data, name, work, fit, result), result);
 }
 
-static vs_status read_fit(vs_context *context, const char *path, vs_result **fit) {
-    VS_TRY(vs_result_create(context, path, NULL, fit));
-    return vs_read_fit(*fit, NULL, 0);
+/* From `bytes`, or if that is NULL from the file `origin`. */
+static vs_status read_fit(vs_context *context, const char *origin, const void *bytes, size_t size,
+                          vs_result **fit) {
+    VS_TRY(vs_result_create(context, origin, NULL, fit));
+    return vs_read_fit(*fit, bytes, size);
 }
 
 varstab_status varstab_read_fit(varstab_context *context, const char *path, varstab_result **fit) {
     vs_enter(context);
-    return vs_leave_with_result(context, read_fit(context, path, fit), fit);
+    return vs_leave_with_result(context, read_fit(context, path, NULL, 0, fit), fit);
 }
 
 varstab_status varstab_fit_from_bytes(varstab_context *context, const void *bytes, size_t size,
                                       varstab_result **fit) {
     vs_enter(context);
-    vs_status status = vs_result_create(context, "in memory", NULL, fit);
-    if (status == VARSTAB_OK)
-        status = vs_read_fit(*fit, bytes ? bytes : "", size);
-    return vs_leave_with_result(context, status, fit);
+    return vs_leave_with_result(context,
+                                read_fit(context, "in memory", bytes ? bytes : "", size, fit), fit);
 }
 
 /* A method that does not reach its optimum fails, or says so itself. */
 static vs_status converged(vs_result *result, vs_status status) {
     if (!vs_get(result->record, "converged"))
-        vs_put_flag(result->record, "converged", status == VARSTAB_OK);
+        vs_put_flag(result->record, "converged", true);
     return status;
 }
 
@@ -146,7 +146,7 @@ static vs_status calibrate(vs_result *result, const vs_result *given) {
                            ? VARSTAB_OK
                            : VS_MISUSE(context, "%s takes a matrix, not a table", name);
     if (status == VARSTAB_OK && !given && vs_given(context, VS_OPTION_REFERENCE))
-        status = read_fit(context, vs_text(context, VS_OPTION_REFERENCE), &read);
+        status = read_fit(context, vs_text(context, VS_OPTION_REFERENCE), NULL, 0, &read);
     if (status == VARSTAB_OK)
         status = (strcmp(name, "vsn") ? vs_normalize : vs_vsn)(result, given ? given : read);
     varstab_result_destroy(read);
@@ -295,8 +295,8 @@ varstab_status varstab_inspect(varstab_context *context, const char *path,
     *result = NULL;
     vs_enter(context);
     vs_contents contents = vs_peek(context, path);
-    VS_TRY(vs_leave_with_result(context, contents.fit ? read_fit(context, path, &fit) : VARSTAB_OK,
-                                &fit));
+    VS_TRY(vs_leave_with_result(
+        context, contents.fit ? read_fit(context, path, NULL, 0, &fit) : VARSTAB_OK, &fit));
     if (fit && !contents.matrix && !contents.table) {
         vs_put_text(fit->record, "kind", "fit");
         *result = fit;
