@@ -8,6 +8,7 @@ INLINE mask is_present(vec y, const double *weight) {
  * at lambda = 0. Then s = sqrt(Y^2 + knee), and the Jacobian is summed as in the vsn kernel. */
 typedef struct {
     double scale, knee, offset, log_unit;
+    double t_offset; /* 1, or 0 for the field t of the centred h */
 } glog_constants;
 
 INLINE void glog_column(const vs_family_strip *strip, vs_depth depth, glog_constants constants,
@@ -37,7 +38,7 @@ INLINE void glog_column(const vs_family_strip *strip, vs_depth depth, glog_const
         if (depth == VS_DEPTH_VALUE)
             continue;
         vec sech2 = constants.knee * inverse * inverse;
-        store(out.t + at, only(here, 0.5 * constants.knee * (1 - tanh)));
+        store(out.t + at, only(here, 0.5 * constants.knee * (constants.t_offset - tanh)));
         store(out.tt + at, 0.25 * tanh * sech2);
         add_to(rows->t + i, 0.5 * sech2);
         add_to(rows->tt + i, 0.5 * sech2 * (1 - sech2));
@@ -60,8 +61,9 @@ INLINE void glog_at_depth(const vs_glog_point *point, const vs_family_strip *str
                           vs_depth depth) {
     bool plain_log = point->lambda == 0;
     double log_unit = plain_log ? 0 : log(point->lambda) / 2;
+    const bool nearly_straight = point->centred && point->lambda > point->reach * point->reach;
     glog_constants constants = {plain_log ? 1 : 1 / sqrt(point->lambda), !plain_log,
-                                point->centred ? 0 : log_unit, log_unit};
+                                point->centred ? 0 : log_unit, log_unit, !nearly_straight};
     vs_row_jacobian rows = {0};
     for (int first = 0; first < strip->columns; first += PRODUCT_RUN) {
         vs_lanes products;
@@ -76,8 +78,9 @@ INLINE void glog_at_depth(const vs_glog_point *point, const vs_family_strip *str
     *strip->rows = rows;
 }
 
-/* The field t is that of the uncentred h. Centring changes it by a constant, which the model
- * absorbs whenever centring is allowed. */
+/* Centring changes the field t by a constant, which the model absorbs whenever centring is allowed.
+ * So the field is then given in the form that is near 0, and whose squares keep their digits: that
+ * of the centred h where h is nearly straight, and else that of the uncentred h. */
 static void glog(const vs_glog_point *point, const vs_family_strip *strip) {
     if (strip->depth == VS_DEPTH_VALUE)
         glog_at_depth(point, strip, VS_DEPTH_VALUE);

@@ -152,6 +152,7 @@ typedef struct {
     const double *alpha;
     int alpha_stride; /* 0 if all samples share one */
     bool centred;
+    double reach; /* about the largest |z| */
 } vs_glog_point;
 
 /* h = expm1(lambda x) / lambda with x = log(y + shift) - centre, or y - centre if `logged`.

@@ -131,16 +131,21 @@ static void check_fields(function *f, int at, real t, real alpha, int count) {
                (k ? 1e-7 : 1e-14) * (1 + fabsl(wanted[k])));
 }
 
-static void check_glog(double lambda) {
+static real plain_centred_glog(real value, real t, real alpha) {
+    return plain_glog(value, t, alpha) - t / 2;
+}
+
+static void check_glog(double lambda, bool centred) {
     const double alpha[FEW] = {0.5, -1, 2, 0, 0.25};
     const real t = logl(lambda);
     real by_row[VS_STRIP][DERIVATIVES] = {{0}}, by_column[FEW][DERIVATIVES] = {{0}};
     draw(5, FEW, 3, 0.3);
     const vs_family_strip strip = family_strip(VS_DEPTH_ALPHA);
-    kernels->glog(&(vs_glog_point){lambda, alpha, 1, false}, &strip);
+    kernels->glog(&(vs_glog_point){lambda, alpha, 1, centred, .reach = 100}, &strip);
     for (int at = 0; at < FEW_CELLS; at++) {
         real jacobian[DERIVATIVES];
-        check_fields(plain_glog, at, t, alpha[at / VS_STRIP], DERIVATIVES);
+        check_fields(centred ? plain_centred_glog : plain_glog, at, t, alpha[at / VS_STRIP],
+                     DERIVATIVES);
         differentiate(plain_glog_jacobian, y[at], t, alpha[at / VS_STRIP], 1, jacobian);
         for (int k = 0; k < DERIVATIVES && fields[DERIVATIVES][at] != 0; k++) {
             by_row[at % VS_STRIP][k] += jacobian[k];
@@ -303,8 +308,9 @@ int main(void) {
         check_vsn(17, 12);
         check_vsn(MOST_COLUMNS, 5);
         check_elementary();
-        check_glog(2);
-        check_glog(5e4);
+        check_glog(2, false);
+        check_glog(5e4, false);
+        check_glog(5e4, true);
         for (int k = 0; k < VS_LENGTH(powers); k++) {
             check_boxcox(powers[k]);
             check_yeojohnson(powers[k]);

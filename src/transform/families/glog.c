@@ -25,7 +25,7 @@ static const char *find_range(vs_transformation *h, const vs_extent *data, vs_se
     const double largest = fmax(fabs(data->lowest), fabs(data->highest));
     const double smallest = data->lowest > 0 ? fmin(data->lowest, data->typical) : data->typical;
     const double highest = 2 * log(1e4 * largest);
-    (void)h;
+    h->reach = largest;
     *range = (vs_search_range){.start = fmin(2 * log(data->typical), highest - 1),
                                .lowest = 2 * log(1e-7 * smallest),
                                .highest = highest,
@@ -59,7 +59,7 @@ static const char *explain_limit(bool highest, bool alpha_estimated, bool *harml
 
 static void fields(const vs_transformation *h, const double *alpha, int stride,
                    const vs_family_strip *strip) {
-    h->kernels->glog(&(vs_glog_point){h->lambda, alpha, stride, h->centred}, strip);
+    h->kernels->glog(&(vs_glog_point){h->lambda, alpha, stride, h->centred, h->reach}, strip);
 }
 
 static vs_mean_jacobian jacobian(const vs_transformation *h, vs_mean_jacobian means) {
