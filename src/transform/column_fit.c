@@ -2,6 +2,7 @@
  * this needs none of the engine's models, reductions or preconditioner. */
 #include "numerics/order.h"
 #include "transform/each_column.h"
+#include "transform/likelihood.h"
 
 /* The kernels see a run of cells as a strip of so many columns, whose fields stay in the L1 cache.
  * The first steps take one such run in THINNING. */
@@ -25,6 +26,7 @@ typedef struct {
 /* F, which is minus the log-likelihood, and its derivatives in t. */
 typedef struct {
     double t, value, slope, curvature;
+    double noise; /* the rounding error of those */
     double mean, sd, mean_x;
 } point;
 
@@ -55,10 +57,14 @@ static point evaluate(column *c, double t, vs_depth depth) {
         (s[VS_F_T2] - s[VS_F_T] / n * s[VS_F_T] + s[VS_F_HTT] - mean * s[VS_F_TT]) / sse;
     const vs_mean_jacobian jacobian =
         c->h.family->jacobian(&c->h, (vs_mean_jacobian){j.value / n, j.t / n, j.tt / n});
+    /* The squares of the field t have no anchor, and cancel in the curvature. */
+    const vs_objective objective =
+        vs_likelihood_objective(n, sse, s[VS_F_HH] + s[VS_F_T2], jacobian.value);
     return (point){t,
-                   n * (log(sse / n) / 2 + jacobian.value),
+                   objective.value,
                    n * (first + jacobian.t),
                    n * (second - 2 * first * first + jacobian.tt),
+                   objective.noise,
                    anchor + mean,
                    sqrt(sse / n),
                    j.value / n};
@@ -85,6 +91,8 @@ static point minimize(column *c, double t, double tolerance) {
                    rising = finite ? at.slope > 0 : t > sound;
         if (finite && t == (rising ? c->range.lowest : c->range.highest))
             return at;
+        if (finite && vs_has_levelled_off(&c->range, t, at.slope, at.curvature, at.noise))
+            return evaluate(c, c->range.highest, VS_DEPTH_LAMBDA);
         *(rising ? &high : &low) = t;
         sound = finite ? t : sound;
         const double step = at.curvature > 0 ? -at.slope / at.curvature

@@ -42,6 +42,15 @@ typedef struct {
     double log, none;       /* the null tests: the plain logarithm, or NaN, and no transformation */
 } vs_search_range;
 
+/* Where h ends in a straight line, the likelihood levels off like 1 / lambda. Once its slope and
+ * curvature in t are within its rounding error `noise`, their signs can no longer guide a search,
+ * and the end of the range is as good as any point before it. */
+static inline bool vs_has_levelled_off(const vs_search_range *range, double t, double slope,
+                                       double curvature, double noise) {
+    return range->none == range->highest && t > range->start && fabs(slope) < noise &&
+           fabs(curvature) < noise;
+}
+
 /* What the options ask of alpha. */
 typedef struct {
     double value;

@@ -67,13 +67,16 @@ static vs_mean_jacobian mean_jacobian(const vs_likelihood *l, const vs_model_sum
         &l->h, (vs_mean_jacobian){share * sums->j.value, share * sums->j.t, share * sums->j.tt});
 }
 
+vs_objective vs_likelihood_objective(double n, double sse, double magnitude, double jacobian) {
+    const double spread = log(sse / n) / 2;
+    return (vs_objective){n * (spread + jacobian),
+                          VS_ROUNDING * n *
+                              (fabs(spread) + fabs(jacobian) + magnitude / sse + sqrt(n / sse))};
+}
+
 static vs_objective objective_of(const vs_likelihood *l, const vs_model_sums *sums) {
-    const double n = sums->responses, spread = log(sums->sse / n) / 2,
-                 jacobian = mean_jacobian(l, sums).value;
-    return (vs_objective){
-        n * (spread + jacobian),
-        VS_ROUNDING * n *
-            (fabs(spread) + fabs(jacobian) + sums->magnitude / sums->sse + sqrt(n / sums->sse))};
+    return vs_likelihood_objective(sums->responses, sums->sse, sums->magnitude,
+                                   mean_jacobian(l, sums).value);
 }
 
 static bool is_outside(const vs_likelihood *l) {
@@ -152,7 +155,11 @@ static vs_status evaluate(void *state, const double *point, vs_objective *object
             *l->alpha, objective->value, l->thinning > 1 ? " on a part of the rows" : "");
     l->slope_t = gradient[0];
     l->alpha_unit = hypot(sqrt(l->h.lambda), fmax(vs_least_signal(l), 0));
-    l->t_is_held = l->t_is_fixed || isinf(l->t) || (l->t <= l->range.lowest && gradient[0] > 0) ||
+    l->levelled_off =
+        !l->t_is_fixed && !l->alphas &&
+        vs_has_levelled_off(&l->range, l->t, gradient[0], l->hessian_t[0], objective->noise);
+    l->t_is_held = l->t_is_fixed || l->levelled_off || isinf(l->t) ||
+                   (l->t <= l->range.lowest && gradient[0] > 0) ||
                    (l->t >= l->range.highest && gradient[0] < 0);
     if (l->t_is_held)
         gradient[0] = 0;
@@ -357,6 +364,10 @@ vs_status vs_likelihood_optimize(vs_likelihood *l, double *point, vs_profile_poi
     VS_TRY(vs_newton_minimize(&l->newton, point, tolerance, MOST_STEPS));
     if (l->newton.converged && isinf(point[0]) && l->alphas && !l->t_is_fixed)
         VS_TRY(recheck_zero(l, point, tolerance));
+    if (l->levelled_off && point[0] < l->range.highest) {
+        point[0] = l->range.highest;
+        VS_TRY(vs_newton_minimize(&l->newton, point, tolerance, MOST_STEPS));
+    }
     if (!(l->sums->sse > no_noise * l->sums->responses) && !isnan(l->sums->sse))
         return VS_DIVERGE(
             l->context,

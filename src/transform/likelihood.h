@@ -23,7 +23,8 @@ typedef struct {
     vs_newton newton;
 
     /* At the point evaluated last. */
-    bool t_is_held; /* fixed, or at a bound and pushing against it */
+    bool levelled_off; /* towards the straight line at the end of the range */
+    bool t_is_held;    /* that, or fixed, or at a bound and pushing against it */
     double t, alpha_unit;
     vs_model_sums *sums, *product_sums;
     double slope_t;      /* dF/dt, also when t is held */
@@ -40,6 +41,10 @@ vs_status vs_likelihood_create(vs_model *model, const vs_transformation *h, int 
 static inline double vs_lambda_at(const vs_likelihood *likelihood, double t) {
     return likelihood->h.family->lambda_at(t);
 }
+
+/* Local. F and its rounding error for n responses, whose SSE was taken from a sum of squares of
+ * size `magnitude`. */
+vs_objective vs_likelihood_objective(double n, double sse, double magnitude, double jacobian);
 
 /* Local. */
 void vs_likelihood_set(vs_likelihood *likelihood, const double *point);

@@ -205,6 +205,18 @@ def test_glog_at_both_ends():
     assert fit["ci"][1] is None and "without end" in fit["warnings"][0]
 
 
+@pytest.mark.parametrize("model", ["", "--formula y~1", "--each-column"])
+@pytest.mark.parametrize("spread", [1e-5, 1e-4, 1e-3, 1e-2, 3e-2])
+def test_glog_reaches_the_straight_line_where_rounding_hides_the_slope(model, spread):
+    for seed in range(4):
+        y = 10 ** (seed - spread * np.random.default_rng(seed).gamma(2, 0.7, (3, 600)))
+        write_table("in.tsv", id=[f"r{i}" for i in range(600)], y=y[0], b=y[1], c=y[2])
+        fit = ok(f"glog in.tsv {model}", ranks=1 + 2 * (seed == 3))
+        assert "best left as they are" in fit["log"]
+        largest = {"": y.max(), "--formula y~1": y[0].max(), "--each-column": y.max(1)}[model]
+        assert np.allclose(fit["lambda"], (1e4 * largest) ** 2, rtol=1e-9, atol=0)
+
+
 class TestTables:
     def test_hydes_poisons(self):
         fit = ok(f"boxcox '{POISONS}' --formula 'time ~ factor(poison) + treat'", 3)
