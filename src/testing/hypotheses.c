@@ -4,6 +4,7 @@
 #include "testing/pitfalls.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 enum { MOST_NAMED = 10 };
 
@@ -177,15 +178,19 @@ static vs_status add_contrast(builder *b, int variable, int level, int baseline)
     return add(b, own);
 }
 
-/* By its text, or else by its value: 1e5 and 100000.0 are the level 100000. */
-static int find_level(const vs_factor *factor, const char *text) {
-    double wanted, value;
+static int find_level(const vs_factor *factor, const char *text, size_t length) {
     for (int level = 0; level < factor->count; level++)
-        if (!strcmp(vs_string(&factor->levels, level), text))
+        if (strlen(vs_string(&factor->levels, level)) == length &&
+            !strncmp(vs_string(&factor->levels, level), text, length))
             return level;
-    for (int level = 0; vs_parse_decimal(text, &wanted) && level < factor->count; level++)
-        if (vs_parse_decimal(vs_string(&factor->levels, level), &value) && value == wanted)
+    /* 1e5 and 100000.0 are the level 100000. */
+    char *end;
+    const double number = strtod(text, &end);
+    for (int level = 0; length && end == text + length && level < factor->count; level++) {
+        char *rest;
+        if (strtod(vs_string(&factor->levels, level), &rest) == number && !*rest)
             return level;
+    }
     return -1;
 }
 
@@ -210,9 +215,8 @@ static vs_status parse_contrast(builder *b, const char *text, const char *design
                 "to compare two of them, or test the slope with --term %s",
                 text, name, name, name);
         for (const char *comma = strchr(rest, ','); comma; comma = strchr(comma + 1, ',')) {
-            const int level =
-                find_level(factor, vs_format(&context->scratch, "%.*s", (int)(comma - rest), rest));
-            const int baseline = find_level(factor, comma + 1);
+            const int level = find_level(factor, rest, (size_t)(comma - rest));
+            const int baseline = find_level(factor, comma + 1, strlen(comma + 1));
             if (level >= 0 && baseline >= 0 && level != baseline)
                 return add_contrast(b, v, level, baseline);
         }

@@ -44,6 +44,16 @@ def test_every_number_is_limmas(matrix, option, expected, ranks, grid):
         close(results()[name], wanted, 1e-6, relative=True)
 
 
+@pytest.mark.parametrize("contrast", ["dose,100000,0", "dose,1e5,0.0", "dose, 100000, 0"])
+def test_a_numeric_level_is_found_by_its_value(contrast):
+    y = 20 + np.random.default_rng(0).normal(size=(100, 6))
+    write_matrix("in.tsv", y)
+    write_sheet("sheet.tsv", dose=[0] * 3 + [100000] * 3)
+    design = "--samples sheet.tsv --design '~ factor(dose)'"
+    ok(f"test in.tsv {design} --contrast '{contrast}' -o out.tsv")
+    close(results()["logFC"], y[:, 3:].mean(axis=1) - y[:, :3].mean(axis=1), 1e-10)
+
+
 def least_squares(x, y):
     seen = np.isfinite(y)
     coefficients, _, rank, _ = np.linalg.lstsq(x[seen], y[seen], rcond=1e-10)
